@@ -1,0 +1,1 @@
+"""Formulas on numbers and arrays, in SI. Nothing here knows about sites or files."""
