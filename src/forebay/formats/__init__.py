@@ -1,0 +1,1 @@
+"""The files people bring, and the CSV they take away."""
