@@ -1,0 +1,26 @@
+"""Which gauges the model of the basin rests on."""
+
+from forebay.config.gauges import LevelGauge
+from forebay.config.outlets.base import Operated
+from forebay.config.site import Site
+
+
+def modelled_gauges(site: Site) -> set[str]:
+    names: list[str | None] = [signal.name for signal in site.signals.values()]
+    for catchment in site.catchments.values():
+        names += [*catchment.rain, catchment.flow_gauge]
+    if site.forecasts:
+        names += [signal.name for signal in site.river_flows.values()]
+    for reservoir in site.reservoirs.values():
+        names += [*reservoir.level_gauges, reservoir.inflow_gauge, *(reservoir.rain or ())]
+        for outlet in reservoir.outlets.values():
+            names += [
+                outlet.flow_gauge,
+                *(outlet.position_gauges if isinstance(outlet, Operated) else ()),
+            ]
+    used = set(filter(None, names))
+    for name in list(used):
+        used.update(site.neighbours.get(name, ()))
+        if isinstance(gauge := site.gauges[name], LevelGauge) and gauge.fall:
+            used.add(gauge.fall.gauge)
+    return used
