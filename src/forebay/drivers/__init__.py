@@ -1,0 +1,1 @@
+"""Wire codecs, which are pure, and their thin transports."""
