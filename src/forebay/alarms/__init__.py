@@ -1,0 +1,1 @@
+"""Alarm states, flood warnings, and who is told of them."""

@@ -1,0 +1,170 @@
+"""What is known of a station's water, in the site's own words."""
+
+from collections.abc import Iterator
+from functools import partial
+from string import Template
+from typing import Literal, NamedTuple
+
+from forebay.alarms.issuer import Issuer
+from forebay.config.fields import slug
+from forebay.config.site import Site
+from forebay.records import Bulletin, Colour, Series, to_datetime
+
+Kind = Literal["warning", "update", "all-clear"]
+_SLACK_M = 0.05
+
+
+class Outlook(NamedTuple):
+    made_s: float
+    step_s: float
+    expected: Series
+    dry: Series | None
+    rain_mm: float | None  # None where no catchment lies above the station
+    dams: bool
+
+    def ahead(self, band: str, now_s: float) -> tuple[float, ...]:
+        """From the step that holds the present."""
+        levels_m: tuple[float, ...] = getattr(self.expected, band)
+        return levels_m[min(int(max(now_s - self.made_s, 0) // self.step_s), len(levels_m) - 1) :]
+
+
+class Evidence(NamedTuple):
+    level_m: float | None  # None unless it is fresh
+    level_s: float | None
+    outlook: Outlook | None  # likewise
+    lacking: str = ""  # what is missing or in doubt
+
+
+class Writer:
+    def __init__(self, site: Site, issuer: Issuer, station: str) -> None:
+        self._site, self._issuer, self._name = site, issuer, station
+        self._station, self._words = site.warnings[station], site.bulletin
+
+    def bulletin(
+        self,
+        kind: Kind,
+        colour: Colour,
+        evidence: Evidence,
+        said: str = "",
+        *,
+        lowered: bool = False,
+        remains: Colour = "none",
+    ) -> Bulletin:
+        """For the staff. `said` is a person's reason for it, and a colour `remains` for the staff
+        where only the public's warning is over.
+        """
+        site, words, station, issuer = self._site, self._words, self._station, self._issuer
+        step = station.steps.get(colour, station.red)
+        phrase = partial(self._phrase, colour)
+
+        outrun = self._is_outrun(evidence)
+        parts = [("by_person", {"reason": said + "." * said[-1].isalnum()})] if said else []
+        parts += self._parts(kind, evidence, outrun)
+        parts += [("still_high", {})] if remains != "none" else []
+        advice: str = "all_clear" if kind == "all-clear" else colour
+        advice = "red_unprotected" if advice == "red" and not station.protected else advice
+        heading = kind.replace("-", "_")
+        if lowered and kind == "update":
+            heading = advice = "lowered"
+        headline = " ".join(phrase(heading).split())
+        series = evidence.outlook.expected if evidence.outlook and not outrun else None
+        seen = evidence.level_m is not None and evidence.level_m >= step.stage_m
+        return Bulletin(
+            issuer.new_id("bulletin"),
+            issuer.now_s,
+            self._name,
+            kind,
+            colour,
+            "staff",
+            "observed" if seen else "person" if said else "forecast" if series else "observed",
+            f"{words.exercise}: " * issuer.exercise + headline,
+            " ".join(phrase(*each) for each in parts),
+            phrase(f"{advice}_advice"),
+            issuer.exercise,
+            words.language,
+            words.event,
+            words.sender or f"forebay.{slug(site.site.name)}",
+            site.site.name,
+            station.area,
+            tuple((latitude, longitude) for latitude, longitude in station.polygon or ()),
+            series.crest if series else None,
+            series.crest_s if series else None,
+        )
+
+    def status(self, evidence: Evidence) -> tuple[str, str]:
+        """For the public's page: the level, and what to say where no warning has been issued."""
+        level = next(self._parts("warning", evidence, outrun=False))
+        return self._phrase("red", *level), self._phrase("red", "no_warning")
+
+    def _phrase(self, colour: Colour, key: str, more: dict[str, str] | None = None) -> str:
+        names = {
+            "site": self._site.site.name,
+            "area": self._station.area,
+            "colour": getattr(self._words, colour),
+            "limit": self._say(self._station.steps.get(colour, self._station.red).stage_m),
+        }
+        return Template(getattr(self._words, key)).substitute(names | (more or {}))
+
+    def _is_outrun(self, evidence: Evidence) -> bool:
+        """Whether the gauge has shown the forecast to be too low since it was made."""
+        if evidence.level_m is None or (outlook := evidence.outlook) is None:
+            return False
+        series, now_s = outlook.expected, self._issuer.now_s
+        highest_m = (
+            series.crest[1] if series.crest_s[1] > now_s else max(outlook.ahead("high", now_s))
+        )
+        return evidence.level_m > highest_m + _SLACK_M
+
+    def _parts(
+        self, kind: Kind, evidence: Evidence, outrun: bool
+    ) -> Iterator[tuple[str, dict[str, str]]]:
+        if evidence.level_m is None or evidence.level_s is None:
+            yield "not_observed", {}
+        else:
+            level, time = self._say(evidence.level_m), self._when(evidence.level_s)
+            yield "observed", {"level": level, "time": time}
+        yield "threshold", {}
+        if (outlook := evidence.outlook) is None:
+            yield from [("no_forecast", {})] if kind != "all-clear" else []
+        elif outrun:
+            yield "outrun", {}
+        else:
+            yield self._crest(outlook, evidence.level_m)
+            made = {"time": self._when(outlook.made_s)}
+            if outlook.rain_mm is None or outlook.dry is None:
+                yield "basis_without_rain", made
+            else:
+                rain, dry = (
+                    self._say(outlook.rain_mm, "mm"),
+                    self._say(self._dry_crest_m(outlook, outlook.dry, evidence.level_m)),
+                )
+                yield "basis", made | {"rain": rain, "dry_crest": dry}
+            yield from [("dams", {})] if outlook.dams else []
+        yield from [("doubtful", {})] if evidence.lacking else []
+
+    def _dry_crest_m(self, outlook: Outlook, dry: Series, level_m: float | None) -> float:
+        ahead_m = outlook._replace(expected=dry).ahead("median", self._issuer.now_s)
+        crest_m = dry.crest[1] if dry.crest_s[1] > self._issuer.now_s else max(ahead_m)
+        return crest_m if level_m is None else max(crest_m, level_m)
+
+    def _crest(self, outlook: Outlook, level_m: float | None) -> tuple[str, dict[str, str]]:
+        series = outlook.expected
+        names = dict(zip(("low", "crest", "high"), map(self._say, series.crest), strict=True))
+        times = map(self._when, series.crest_s)
+        names |= dict(zip(("early", "time", "late"), times, strict=True))
+        if series.crest_s[1] <= self._issuer.now_s:
+            high_m = max(outlook.ahead("high", self._issuer.now_s))
+            return "falling", {
+                "high": self._say(high_m if level_m is None else max(high_m, level_m))
+            }
+        end_s = outlook.made_s + outlook.step_s * (len(series.median) - 1)
+        return "rising" if series.crest_s[1] >= end_s else "crest", names
+
+    def _say(self, value: float, unit: str = "m") -> str:
+        text = self._site.site.units.say(value, unit)
+        text = f"{value:.0f} mm" if text.endswith(" mm") else text
+        return text.replace(".", ",") if self._words.decimal == "comma" else text
+
+    def _when(self, time_s: float) -> str:
+        local = to_datetime(time_s).astimezone(self._site.site.timezone)
+        return local.strftime(self._words.time_format)
