@@ -1,0 +1,1 @@
+"""The streaming state machine: inputs go in, events come out."""

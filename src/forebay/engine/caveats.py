@@ -1,0 +1,87 @@
+"""What a piece of advice rests on that is not known, or not measured."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from forebay.basin.pool import Pool
+from forebay.engine.model import Frame, Model
+from forebay.records import Quality, worst
+from forebay.rules.policy import Decision
+from forebay.rules.state import LAKE_TERMS
+from forebay.rules.wording import label_of, say_gates, say_outlet
+
+Doubts = Iterator[tuple[Quality, str]]
+
+
+def caveats_of(
+    model: Model, frame: Frame, name: str, decision: Decision
+) -> tuple[Quality, tuple[str, ...]]:
+    pool, inflow = model.basin.pools[name], model.inflow(frame, name)
+    doubts = [
+        *_of_the_pool(model, frame, name, decision),
+        *_of_the_outlets(model, frame, pool, decision),
+        *_of_the_lake(pool, decision),
+    ]
+    for rule, bounds in decision.weighing.bounds.items():
+        if not bounds.checked:
+            cause = f" ({bounds.note})" if bounds.note else ""
+            text = f"{label_of(rule, pool.reservoir)} could not be checked{cause}"
+            doubts.append((Quality.SUSPECT, text))
+    least = Quality.GOOD if inflow.value is None else inflow.quality
+    return worst(least, *(quality for quality, _ in doubts)), tuple(text for _, text in doubts)
+
+
+def _of_the_pool(model: Model, frame: Frame, name: str, decision: Decision) -> Doubts:
+    pool, belief, inflow = model.basin.pools[name], frame.pools[name], model.inflow(frame, name)
+    if name in model.routed_from_m:
+        yield Quality.ESTIMATED, "the pool is routed, not measured"
+    elif belief.level.quality is not Quality.GOOD:
+        yield belief.level.quality, f"the pool level is {belief.level.quality}"
+    if outvoted := belief.vote.outvoted if belief.vote.agreeing else []:
+        yield Quality.GOOD, f"{' and '.join(outvoted)} outvoted by the other pool gauges"
+    if not pool.curve.bottom_m - 1e-3 <= decision.situation.level_m[0] <= pool.curve.top_m:
+        yield Quality.SUSPECT, "the pool is outside its storage table"
+    if belief.gates and math.isnan(belief.gates.fresh.sum()):
+        yield Quality.SUSPECT, "gate positions are not known, so check them first"
+    if not pool.reservoir.zones:
+        return  # pumps go by the level alone
+    if inflow.value is None:
+        yield Quality.SUSPECT, "the inflow is not known, and is left out"
+    elif belief.inflow.value is None and inflow.quality is Quality.SUSPECT:
+        yield Quality.SUSPECT, "the inflow is modelled from an incomplete record"
+    elif belief.inflow.value is None and name not in model.routed_from_m:
+        yield Quality.ESTIMATED, "the inflow is modelled"
+
+
+def _of_the_outlets(model: Model, frame: Frame, pool: Pool, decision: Decision) -> Doubts:
+    reservoir, now = pool.reservoir, decision.situation
+    for each in pool.works.metered:
+        flow = model.observer.flow_m3s(each.outlet.flow_gauge, frame.time_s)
+        if flow.quality in (Quality.STALE, Quality.MISSING):
+            taken = "left out" if flow.value is None else "taken as last read"
+            outlet = say_outlet(each.name, reservoir)
+            yield Quality.SUSPECT, f"the flow of {outlet} is not known, and is {taken}"
+    for name, outlet_written in reservoir.outlets.items():
+        if now.level_m[0] > outlet_written.rated_to_m + reservoir.wave_noise_m:
+            yield Quality.SUSPECT, f"the pool is above the table of {say_outlet(name, reservoir)}"
+    for each in pool.works.operated:
+        if out := sorted(set(each.outlet.out_of_service)):
+            yield Quality.GOOD, f"{say_gates(each.name, out, reservoir)} out of service"
+    gauge = reservoir.tailwater.gauge if reservoir.tailwater else None
+    if gauge and np.isnan(now.signals.get(gauge.key, np.nan)):
+        yield Quality.SUSPECT, f"the tailwater gauge, {gauge.name}, is silent"
+
+
+def _of_the_lake(pool: Pool, decision: Decision) -> Doubts:
+    if pool.lake is None:
+        return
+    now = decision.situation
+    for term, flow_m3s in zip(LAKE_TERMS, now.pool.lake_m3s[:, 0], strict=True):
+        if math.isnan(flow_m3s):
+            yield Quality.ESTIMATED, f"the lake's {term} could not be counted"
+    for name, rations in pool.lake.rations.items():
+        if (ration := rations[now.zone[0]]) < 1:
+            label = pool.reservoir.withdrawals[name].label or name
+            yield Quality.GOOD, f"ration {label} to {100 * ration:.0f} %"

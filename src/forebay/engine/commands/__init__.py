@@ -1,0 +1,1 @@
+"""Commands to gates and pumps: who may give one, when it is safe, and whether it was obeyed."""

@@ -1,0 +1,80 @@
+"""From the number that an instrument sent to a value in SI, or to why there is none."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from forebay import units
+from forebay.config.gauges import Contact, LevelGauge
+from forebay.config.site import Site
+from forebay.engine.ranges import possible_ranges
+from forebay.engine.track import Track
+from forebay.formats.numbers import NO_VALUE
+from forebay.records import Quality, Reading
+
+
+class Value(NamedTuple):
+    value: float | None
+    quality: Quality
+    note: str = ""
+    trouble: str = ""  # the kind of notice that it calls for
+
+
+class Converter:
+    def __init__(self, site: Site, tracks: Mapping[str, Track]) -> None:
+        self._gauges, self._tracks, self._ranges = site.gauges, tracks, possible_ranges(site)
+        self.units = {name: gauge.si_unit for name, gauge in site.gauges.items()}
+        self._sizes = {name: gauge.size_of(gauge.unit) for name, gauge in site.gauges.items()}
+        self._expected = {n: g.in_si(g.expected) for n, g in site.gauges.items() if g.expected}
+
+    def convert(self, reading: Reading, time_s: float) -> Value:
+        name, gauge = reading.gauge, self._gauges[reading.gauge]
+        if reading.value is None:
+            return Value(None, Quality.MISSING, reading.fault)
+        if reading.value in NO_VALUE:
+            note = f"{reading.value:.0f} is a logger's mark for no value"
+            return Value(None, Quality.MISSING, note)
+        unit = reading.unit or gauge.unit
+        if (size := self._sizes[name] if reading.unit is None else gauge.size_of(unit)) is None:
+            return Value(None, Quality.BAD, f'this gauge cannot be read in "{unit}"')
+        value = reading.value * size + units.zero_of(unit, gauge.dimensions[0])
+        if not abs(value) < units.LARGEST:
+            return Value(None, Quality.BAD, "too large a number")
+        if isinstance(gauge, Contact) and gauge.inverted and not reading.on_datum:
+            value = 1 - value
+        if isinstance(gauge, LevelGauge) and not reading.on_datum:
+            if gauge.barometer and units.size_of(unit, units.PRESSURE):
+                air = self._tracks[gauge.barometer].latest(time_s)
+                if air is None or time_s - air.time_s > self._gauges[gauge.barometer].silence_s:
+                    return Value(
+                        None, Quality.MISSING, f"its barometer, {gauge.barometer}, is silent"
+                    )
+                value -= air.value * (gauge.size_of("Pa") or 0.0)
+            if gauge.looks_down and value <= gauge.blanking_m:
+                return self._blinded(name, gauge, time_s)
+            value = gauge.datum_m + (-value if gauge.looks_down else value)
+        value, (low, high) = round(value, 9), self._ranges[name]
+        if not low <= value <= high:
+            note = f"outside what is possible, {low:g} to {high:g} {self.units[name]}"
+            return Value(value, Quality.BAD, note)
+        if reading.retained and reading.measured_s is None:
+            return Value(
+                value, Quality.STALE, "retained with no time, so its age is unknown; not used"
+            )
+        low, high = self._expected.get(name, (low, high))
+        if not low <= value <= high:
+            note = f"outside what is expected, {low:g} to {high:g} {self.units[name]}"
+            return Value(value, Quality.SUSPECT, note, "range")
+        return Value(value, reading.doubt, reading.fault)
+
+    def _blinded(self, name: str, gauge: LevelGauge, time_s: float) -> Value:
+        """An echo from too near is a cobweb or a bird, unless the water had been rising to it."""
+        top_m, track = gauge.datum_m - gauge.blanking_m, self._tracks[name]
+        lately = track.between(time_s - 1.5 * max(gauge.silence_s, 3600), time_s)
+        if lately and len(lately) < 3:  # a gauge that reports seldom
+            lately = track.between(time_s - 6 * 3600, time_s)[-3:]
+        if lately:
+            rise_m = lately[-1].value - lately[0].value
+            if top_m - lately[-1].value <= max(gauge.spike_m, rise_m / 2):
+                note = "the water has risen to the sensor, so it is at least this high"
+                return Value(round(top_m, 9), Quality.SUSPECT, note, "submerged")
+        return Value(None, Quality.BAD, "an echo from nearer than the sensor can measure")

@@ -1,0 +1,1 @@
+"""Keeping watch between steps: alarms, warnings and the actions of people."""

@@ -1,0 +1,87 @@
+"""What the last forecast says to an alarm, and to a warning station."""
+
+from forebay.alarms.bulletin import Evidence, Outlook
+from forebay.alarms.panel import NORMAL, Finding
+from forebay.config.usual_alarms import Rated
+from forebay.engine.desk import Desk
+from forebay.engine.model import Frame, Model
+from forebay.engine.voting import vote
+from forebay.records import Crossing, Forecast, Quality, to_datetime
+
+_BELIEVED = (Quality.GOOD, Quality.ESTIMATED)
+_NO_FORECAST = Finding(None, "cannot check: there is no present forecast")
+
+
+def _crossing(forecast: Forecast, place: str, label: str, case: str) -> Crossing | None:
+    series = (each for each in forecast.series if (each.place, each.case) == (place, case))
+    return next((c for each in series for c in each.crossings if c.threshold == label), None)
+
+
+class Ahead:
+    def __init__(self, model: Model, desk: Desk) -> None:
+        self._model, self._site, self._desk = model, model.site, desk
+        site = model.site
+        self._above = {
+            name: [n for n in site.nodes if name == n or name in site.downstream_of(n)]
+            for name in site.warnings
+        }
+
+    def forecast(self, alarm: Rated, held: bool, frame: Frame, now_s: float) -> Finding:
+        forecast = self._desk.current(self._site, now_s)
+        if not (forecast and (wet := _crossing(forecast, alarm.subject, alarm.label, "expected"))):
+            return _NO_FORECAST
+        if not wet.chance or wet.chance < alarm.limit - alarm.dead_band * held:
+            doubted = held and forecast.quality not in _BELIEVED
+            return Finding(None, "cannot check: the forecast is in doubt") if doubted else NORMAL
+        dry = _crossing(forecast, alarm.subject, alarm.label, "dry")
+        text = f"{alarm.subject} has a {100 * wet.chance:.0f} % chance of passing the {alarm.label}"
+        if wet.earliest_s is not None:
+            when = to_datetime(wet.earliest_s).astimezone(self._site.site.timezone)
+            text += f", at the earliest at {when:%H:%M %Z on %Y-%m-%d}"
+        return Finding(
+            True, text + (f"; with no more rain, {100 * dry.chance:.0f} %" if dry else "")
+        )
+
+    def evidence(self, name: str, frame: Frame, now_s: float) -> Evidence:
+        site, lacking = self._site, []
+        read = {g: self._model.observer.present(g, now_s) for g in site.level_gauges_of(name)}
+        sample = next(iter(read.values()), None)
+        if name in site.reservoirs:
+            sample = vote(read, site.reservoirs[name].agreement_m, frame.pools[name].vote).sample
+        if read and not (sample and sample.quality in _BELIEVED):
+            lacking.append(f"the level is {sample.quality if sample else Quality.MISSING}")
+        sample = None if sample and sample.quality is Quality.STALE else sample
+        forecast, outlook = self._desk.current(site, now_s), None
+        series = {
+            each.case: each
+            for each in (forecast.series if forecast else ())
+            if (each.place, each.quantity) == (name, "level")
+        }
+        if forecast and series:
+            above = {
+                n: site.catchments[n].area_m2
+                for n in self._above[name]
+                if n in forecast.rain_mm and n in site.catchments
+            }
+            rain_mm = sum(forecast.rain_mm[n] * area_m2 for n, area_m2 in above.items())
+            outlook = Outlook(
+                forecast.time_s,
+                forecast.step_s,
+                series["expected"],
+                series.get("dry"),
+                rain_mm / sum(above.values()) if above else None,
+                any(each in self._model.gated for each in self._above[name]),
+            )
+        if self._is_forecast(name) and not (forecast and outlook and forecast.quality in _BELIEVED):
+            lacking.append("the forecast is " + ("in doubt" if outlook else "missing"))
+        return Evidence(
+            sample and sample.value, sample and sample.time_s, outlook, ", and ".join(lacking)
+        )
+
+    def _is_forecast(self, name: str) -> bool:
+        site = self._site
+        if not site.forecasts or site.warnings[name].forecast == "none":
+            return False
+        if name in site.control_points:
+            return bool(site.control_points[name].correlation) or name in site.river_flows
+        return name in site.reservoirs

@@ -1,0 +1,134 @@
+"""Alarms on what is measured: a level, its rise, a flow, rain, or any gauge's reading."""
+
+from statistics import median
+
+from forebay.alarms.panel import NORMAL, Finding
+from forebay.config.usual_alarms import Rated
+from forebay.engine.commands.drives import Stops
+from forebay.engine.model import Frame, Model
+from forebay.engine.track import Sample
+from forebay.records import Quality
+from forebay.units import say_duration
+
+_UNKNOWN = (Quality.STALE, Quality.MISSING)
+_NO_READING = Finding(None, "cannot check: there is no fresh reading")
+
+
+def _beyond(alarm: Rated, value: float, limit: float, held: bool) -> bool:
+    band = alarm.dead_band * held
+    return value < limit + band if alarm.falls else value > limit - band
+
+
+class Limits:
+    """In each method, `held` is whether the alarm's condition held when last judged."""
+
+    def __init__(self, model: Model, stops: Stops) -> None:
+        self._stops = stops
+        self._model, self._site, self._observer = model, model.site, model.observer
+        self._say = model.site.site.units.say
+        self._read: tuple[str, Frame | None, list[tuple[str, Sample]]] = ("", None, [])
+
+    def _levels(self, place: str, frame: Frame, now_s: float) -> list[tuple[str, Sample]]:
+        """Every gauge counts, though it be outvoted or its jump be yet in doubt."""
+        if place in self._model.routed_from_m:
+            if self._read[0] != place or self._read[1] is not frame:
+                level_m = float(self._model.basin.pools[place].level_m(frame.basin.pools[place])[0])
+                self._read = place, frame, [("routing", Sample(now_s, level_m, Quality.ESTIMATED))]
+            return self._read[2]
+        found = []
+        for name in self._site.level_gauges_of(place):
+            if sample := self._observer.present(name, now_s):
+                held = self._observer.logs.tracks[name].held
+                found.append((name, sample._replace(value=held[-1].value) if held else sample))
+        return found
+
+    def level(self, alarm: Rated, held: bool, frame: Frame, now_s: float) -> Finding:
+        read, limit_m = self._levels(alarm.subject, frame, now_s), alarm.limit
+        if not (fresh := [each for each in read if each[1].quality is not Quality.STALE]):
+            return _NO_READING
+        if alarm.zone and (policy := self._model.basin.pools[alarm.subject].policy):
+            limit_m += policy.top_m(alarm.zone, frame.time_s)
+        if over := [each for each in fresh if _beyond(alarm, each[1].value, limit_m, held)]:
+            tracks = self._observer.logs.tracks
+            jumped = all(name in tracks and tracks[name].held for name, _ in over)
+            if jumped and alarm.priority == "low" and not held:
+                return Finding(None, "cannot check: the jump past it may be a spike")
+            name, sample = (min if alarm.falls else max)(over, key=lambda each: each[1].value)
+            doubt = ", a reading that is in doubt" * (sample.quality is Quality.SUSPECT)
+            at = f"{alarm.subject} is at {self._say(sample.value, 'm')}"
+            at += f" by {name}{doubt}" * (name != alarm.subject or bool(doubt))
+            from_m = limit_m - alarm.limit if alarm.zone else limit_m
+            limit = f"the {alarm.label or 'limit'} is {self._say(from_m, 'm')}"
+            return Finding(True, f"{at}; {limit}")
+        # The gauge that raised it has only fallen silent.
+        if held and 2 * len(fresh) <= len(read) and not any(each.stands_s for _, each in fresh):
+            for name, sample in read:
+                if _beyond(alarm, sample.value, limit_m, held):
+                    return Finding(None, f"cannot check: {name}, which was past it, is silent")
+        return NORMAL
+
+    def rise(self, alarm: Rated, held: bool, frame: Frame, now_s: float) -> Finding:
+        rates_m_s = []
+        for name in self._site.level_gauges_of(alarm.subject):
+            now = self._observer.present(name, now_s)
+            if now and now.quality is not Quality.STALE:
+                track = self._observer.logs.tracks[name]
+                then = track.latest(now.time_s - alarm.over_s)
+                if then and now.time_s - then.time_s <= 3 * alarm.over_s:
+                    rates_m_s.append((now.value - then.value) / (now.time_s - then.time_s))
+        if not rates_m_s:
+            return Finding(None, f"cannot check: it needs {say_duration(alarm.over_s)} of levels")
+        if not _beyond(alarm, rate_m_s := median(rates_m_s), alarm.limit, held):
+            return NORMAL
+        moves = f"{'rising' if rate_m_s > 0 else 'falling'} {self._say(abs(rate_m_s) * 3600, 'm')}"
+        limit = f"the limit is {self._say(abs(alarm.limit) * 3600, 'm')}"
+        return Finding(True, f"{alarm.subject} is {moves} an hour; {limit}")
+
+    def flow(self, alarm: Rated, held: bool, frame: Frame, now_s: float) -> Finding:
+        point = self._site.control_points.get(alarm.subject)
+        gauge = point.gauge if point else alarm.subject
+        sample = self._observer.present(gauge, now_s)
+        flow_m3s, quality = self._observer.flow_m3s(
+            gauge, max(now_s, sample.time_s if sample else 0)
+        )
+        if flow_m3s is None or quality in _UNKNOWN:
+            return _NO_READING
+        if not _beyond(alarm, flow_m3s, alarm.limit, held):
+            return NORMAL
+        limit = f"the {alarm.label or 'limit'} is {self._say(alarm.limit, 'm3/s')}"
+        return Finding(True, f"{alarm.subject} carries {self._say(flow_m3s, 'm3/s')}; {limit}")
+
+    def reading(self, alarm: Rated, held: bool, frame: Frame, now_s: float) -> Finding:
+        sample = self._observer.present(alarm.subject, now_s)
+        if sample is None or sample.quality is Quality.STALE:
+            return _NO_READING
+        if not _beyond(alarm, sample.value, alarm.limit, held):
+            return NORMAL
+        unit = self._site.gauges[alarm.subject].si_unit
+        said = f"{alarm.subject} reads {sample.value:.5g} {unit}"
+        return Finding(True, f"{said}; the limit is {alarm.limit:.5g} {unit}")
+
+    def switch(self, alarm: Rated, held: bool, frame: Frame, now_s: float) -> Finding:
+        sample = self._observer.present(alarm.label, now_s)
+        if alarm.label in self._stops.wet:
+            return Finding(True, f"the high-level switch {alarm.label} is wet")
+        return _NO_READING if sample is None or sample.quality is Quality.STALE else NORMAL
+
+    def rain(self, alarm: Rated, held: bool, frame: Frame, now_s: float) -> Finding:
+        """A gauge that was silent for a while counts for what it did catch."""
+        catchment = self._site.catchments.get(alarm.subject)
+        weights = catchment.rain if catchment else {alarm.subject: 1.0}
+        end_s, depths_mm, covered = frame.time_s, {}, False
+        for name in weights:
+            catch = self._observer.rain.catch(name, end_s - alarm.over_s, end_s)
+            if catch.cover:
+                depths_mm[name] = catch.depth_mm
+                silence_s = self._site.gauges[name].silence_s
+                covered |= self._observer.logs.rain[name].heard(end_s - silence_s, end_s)
+        mm = sum(weights[name] * each for name, each in depths_mm.items())
+        mm /= sum(weights[name] for name in depths_mm) or 1.0
+        if _beyond(alarm, mm, alarm.limit, held):
+            fell = f"{self._say(mm, 'mm')} of rain fell on {alarm.subject}"
+            limit = f"the limit is {self._say(alarm.limit, 'mm')}"
+            return Finding(True, f"{fell} in {say_duration(alarm.over_s)}; {limit}")
+        return NORMAL if covered else _NO_READING

@@ -1,0 +1,51 @@
+"""A reading that a person has taken by eye."""
+
+from forebay import units
+from forebay.config.site import Site
+from forebay.engine.clocks import SKEW_S
+from forebay.engine.conversion import Converter
+from forebay.errors import InputError, suggest
+from forebay.records import Quality, Reading, iso_time
+
+_STATES = {"on": 1.0, "off": 0.0, "1": 1.0, "0": 0.0}
+# A gate stays where it was put, and water does not.
+_POSITION_STANDS_S, _READING_STANDS_S = 86400.0, 3600.0
+
+
+def entered(
+    site: Site,
+    gauge: str,
+    value: str,
+    who: str,
+    now_s: float,
+    time_s: float | None,
+    stands_s: float | None,
+) -> Reading:
+    """`value` is a quantity with its unit, or on or off."""
+    if (written := site.gauges.get(gauge)) is None:
+        raise InputError(f'there is no gauge "{gauge}"; {suggest(gauge, site.gauges)}')
+    if written.type == "contact" and value.lower() in _STATES:
+        number, unit = _STATES[value.lower()], "fraction"
+    else:
+        kind = next(each for each in written.dimensions if each.unit == written.si_unit)
+        number, unit = units.split_quantity(value, kind)
+        if written.type == "level":
+            units.require_size(unit, kind)
+    if (time_s := now_s if time_s is None else time_s) > now_s + SKEW_S:
+        raise InputError(f"{iso_time(time_s)} is in the future; check the date and the zone")
+    if stands_s is None:
+        stays = written.type in ("gate-position", "contact")
+        stands_s = max(_POSITION_STANDS_S if stays else _READING_STANDS_S, written.silence_s)
+    if not 0 < stands_s <= 366 * 86400:
+        raise InputError("the time that it stands for must be more than zero, and at most a year")
+    note = f"entered by {' '.join(who.split())[:64]}"
+    reading = Reading(
+        gauge, number, now_s, time_s, unit=unit, on_datum=True, fault=note, raw=value[:200],
+        stands_s=stands_s,
+    )  # fmt: skip
+    judged = Converter(site, {}).convert(reading, time_s)
+    if judged.value is None or judged.quality is Quality.BAD:
+        datum_m = getattr(written, "datum_m", 0)
+        datum = f"; its datum of {datum_m:g} m must be included" * bool(datum_m)
+        raise InputError(f'"{value}" was not stored: {judged.note}{datum}')
+    return reading

@@ -1,0 +1,73 @@
+"""What is wrong with the gauges at the end of a step."""
+
+from collections.abc import Iterator, Mapping
+
+from forebay.engine.model import Frame, Model
+from forebay.records import Notice
+from forebay.units import say_duration
+
+Standing = dict[tuple[str, str], str]  # by subject and kind
+
+_MENDED = {"silent": "is heard again", "disagreement": "its level gauges agree again"}
+
+
+def standing(model: Model, frame: Frame, since_s: float) -> Standing:
+    """`since_s` is when the site file came into force."""
+    found: Standing = {}
+    for name in model.site.gauges:
+        if silence := _silence(model, name, frame.time_s, since_s):
+            found[name, "silent"] = silence
+            continue
+        for kind, text in model.observer.logs.senders[name].troubles.items():
+            found[name, kind] = text
+        if name in model.site.neighbours and (
+            dry := model.observer.rain.dry_among_wet(name, frame.time_s)
+        ):
+            found[name, "dry"] = dry
+    say = model.site.site.units.say
+    for name, belief in frame.pools.items():
+        if belief.vote.outvoted:
+            levels = ", ".join(f"{gauge} {say(m, 'm')}" for gauge, m in belief.vote.levels_m)
+            verdict = "no majority" if belief.vote.disputed else "the majority is used"
+            if len(belief.vote.levels_m) == 1:
+                verdict = "those that contradicted it are silent, so enter the staff gauge's level"
+            found[name, "disagreement"] = f"its level gauges disagree ({levels}); {verdict}"
+        if belief.unmoved:
+            found[name, "stuck"] = "its level is flat though its flows should have moved it"
+    return found
+
+
+def _silence(model: Model, name: str, time_s: float, since_s: float) -> str:
+    sender = model.observer.logs.senders[name]
+    if (until_s := sender.good_until_s) is not None and time_s <= until_s:
+        return ""
+    gauge = model.site.gauges[name]
+    if until_s is None and (gauge.port or gauge.topic):
+        until_s = since_s + gauge.silence_s
+    if until_s is None or time_s <= until_s:
+        return ""
+    # A bucket that speaks only when it tips is silent in all dry weather.
+    if gauge.type == "rain-tips" and not (gauge.port or gauge.interval_s or gauge.silent_after_s):
+        return ""
+    text = f"no usable reading for over {say_duration(gauge.silence_s)}"
+    text += f" ({sender.fault})" if sender.fault else ""
+    from_s = until_s - gauge.silence_s
+    if others := [
+        f'"{device}"' for device, heard_s in sender.strangers.items() if heard_s > from_s
+    ]:
+        text += f"; {', '.join(others)} heard meanwhile; if that is this gauge, set its device"
+    return text
+
+
+def changes(
+    before: Mapping[tuple[str, str], str], now: Standing, time_s: float
+) -> Iterator[Notice]:
+    """A silence is told again when more is known of it. Other texts change with every reading."""
+    for (subject, kind), text in now.items():
+        if (subject, kind) not in before or (kind == "silent" and before[subject, kind] != text):
+            yield Notice(subject, time_s, kind, True, text)
+    for subject, kind in before:
+        if (subject, kind) not in now:
+            yield Notice(
+                subject, time_s, kind, False, _MENDED.get(kind, f'"{kind}" no longer holds')
+            )

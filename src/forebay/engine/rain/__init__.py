@@ -1,0 +1,1 @@
+"""From what each kind of rain gauge reports to the rain that fell, and when."""

@@ -1,0 +1,131 @@
+"""Checks of a level against its own past: spikes, rate of change and flat lines."""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+from forebay.config.gauges import LevelGauge
+from forebay.engine.track import Run, Sample, Track
+from forebay.records import Quality, worst
+from forebay.units import say_duration
+
+_LASTS_S = 60.0  # a jump that holds this long, over two readings or more, is not a spike
+_MOST_HELD = 1000
+_LIVELY = 30  # tolerances that it must have moved just before, for a flat line to be unlikely
+_SETTLES_S = 86400.0  # after this, water that stopped abruptly is taken to be calm
+
+
+class Limits(NamedTuple):
+    spike_m: float
+    rate_m_s: float
+
+    def allowance_m(self, span_s: float) -> float:
+        hours = span_s / 3600
+        return self.spike_m + self.rate_m_s * 3600 * min(hours, math.sqrt(hours))
+
+    def joins(self, earlier: Sample, later: Sample) -> bool:
+        return abs(later.value - earlier.value) <= self.allowance_m(later.time_s - earlier.time_s)
+
+
+class Finding(NamedTuple):
+    quality: Quality
+    note: str
+    from_s: float  # the earliest time whose level may differ
+    stuck: bool = False
+
+
+def screen(track: Track, gauge: LevelGauge, limits: Limits, sample: Sample) -> Finding:
+    """Add a reading to its track, unless it is a spike or may yet prove to be one."""
+    time_s, doubted = sample.time_s, sample._replace(quality=worst(sample.quality, Quality.SUSPECT))
+    before, after = track.latest(time_s), track.following(time_s)
+    if after or (track.held and time_s < track.held[-1].time_s):
+        if (
+            before
+            and not limits.joins(before, sample)
+            and not (after and limits.joins(sample, after))
+        ):
+            return Finding(Quality.SUSPECT, "a spike between its neighbours; not used", time_s)
+        track.add(sample)
+        return Finding(sample.quality, "", time_s)
+
+    held, track.held = track.held, []
+    from_s, note = held[0].time_s - 1e-3 if held else time_s, ""
+    if before and sample.stands_s is None and not limits.joins(before, sample):
+        change_m = sample.value - before.value
+        if (
+            held
+            and change_m * (held[0].value - before.value)
+            < 0.5 * (held[0].value - before.value) ** 2
+        ):
+            held = []
+        if not (
+            _carries_on(track, limits, before, sample)
+            or (held and time_s - held[0].time_s >= _LASTS_S)
+        ):
+            track.held = [*held[:_MOST_HELD], doubted]
+            note = f"a jump of {change_m:+.2f} m; used if it lasts"
+            return Finding(Quality.SUSPECT, note, from_s)
+        if held and limits.joins(held[0], sample):  # a flood would have gone on
+            track.stepped_from = track.stepped_from or before
+            track.steps_s = [*track.steps_s[-20:], held[0].time_s]
+        for each in held:
+            track.add(each)
+        sample, note = doubted, "changing faster than is usual; used"
+    elif held:
+        note = "the jump before this was a spike"
+    if (origin := track.stepped_from) and (sample.stands_s or limits.joins(origin, sample)):
+        track.stepped_from = None
+    elif origin:
+        sample = doubted
+        note = f"it stepped from {origin.value:.2f} m faster than water can; used, but check it"
+    stuck = _stuck(track, gauge, sample)
+    track.add(doubted if stuck else sample)
+    return Finding(doubted.quality if stuck else sample.quality, stuck or note, from_s, bool(stuck))
+
+
+def _carries_on(track: Track, limits: Limits, before: Sample, sample: Sample) -> bool:
+    """Whether a steep change goes on as the last one went."""
+    earlier, span_s = track.latest(before.time_s - 1e-3), sample.time_s - before.time_s
+    if earlier is None or span_s > 3 * (before.time_s - earlier.time_s):
+        return False
+    trend_m = (before.value - earlier.value) * span_s / (before.time_s - earlier.time_s)
+    beyond_m = abs(sample.value - before.value - trend_m) - abs(trend_m) / 2
+    return trend_m * (sample.value - before.value) > 0 and beyond_m <= limits.allowance_m(span_s)
+
+
+def _stuck(track: Track, gauge: LevelGauge, sample: Sample) -> str:
+    """A calm lake is flat too, so a flat line counts only where it began abruptly."""
+    time_s, window_s = sample.time_s, gauge.flat_after_s
+    flat = track.flat = _extended(track, track.flat, sample, gauge.flat_within_m)
+    frozen = track.frozen = _extended(track, track.frozen, sample, 0.0)
+    if flat.unlikely is None and time_s - flat.since_s >= window_s:
+        values = [each.value for each in track.between(flat.since_s - window_s - 1, flat.since_s)]
+        moved_m = max(values) - min(values) if values else 0.0
+        flat = track.flat = flat._replace(
+            unlikely=moved_m > _LIVELY * max(gauge.flat_within_m, 0.01)
+        )
+    if frozen.unlikely is None and time_s - frozen.since_s >= window_s:
+        earlier = track.between(frozen.since_s - window_s, frozen.since_s)
+        changes = [later.value - each.value for each, later in pairwise(earlier)]
+        turns = sum(one * other < 0 for one, other in pairwise(changes))
+        frozen = track.frozen = frozen._replace(unlikely=turns >= max(3, len(changes) / 3))
+    if frozen.unlikely:
+        return f"the very same value for {say_duration(time_s - frozen.since_s)}; it may be stuck"
+    if flat.unlikely and time_s - flat.since_s <= window_s + _SETTLES_S:
+        return f"abruptly flat for {say_duration(time_s - flat.since_s)}; it may be stuck"
+    return ""
+
+
+def _extended(track: Track, run: Run | None, sample: Sample, within_m: float) -> Run:
+    since_s, low, high, within_m = sample.time_s, sample.value, sample.value, within_m + 1e-12
+    if run and run.low <= low <= run.high and run.since_s <= since_s:
+        return run
+    if run and max(run.high, high) - min(run.low, low) <= within_m:
+        return Run(min(run.since_s, since_s), min(run.low, low), max(run.high, high), run.unlikely)
+    # The end of the run that broke may be the start of the next.
+    for earlier in reversed(track.samples):
+        lower, higher = min(low, earlier.value), max(high, earlier.value)
+        if higher - lower > within_m:
+            break
+        since_s, low, high = min(since_s, earlier.time_s), lower, higher
+    return Run(since_s, low, high)

@@ -1,0 +1,1 @@
+"""Forecasts and plans, and the calibration and hindcasts behind them."""

@@ -1,0 +1,32 @@
+"""When a new forecast is called for, and making it."""
+
+from collections.abc import Callable
+
+from forebay.forecast.forecaster import Forecaster
+from forebay.forecast.outset import Outset
+from forebay.records import Forecast
+
+
+class Timetable:
+    def __init__(self, between: Callable[[], None] = lambda: None) -> None:
+        self._between = between
+        self._last: Outset | None = None
+        self._forecaster: Forecaster | None = None
+
+    def forecast_if_due(self, outset: Outset | None, asked: bool = False) -> Forecast | None:
+        """One in each period, and another when the site, the rain or the places change."""
+        if outset is None:
+            return None
+        last, every_s = self._last, outset.site.forecast.every_s
+        if (
+            last
+            and not asked
+            and last.site is outset.site
+            and last.time_s // every_s == outset.time_s // every_s
+            and (last.rain_forecasts, last.unknown) == (outset.rain_forecasts, outset.unknown)
+        ):
+            return None
+        if self._forecaster is None or self._forecaster.site is not outset.site:
+            self._forecaster = Forecaster(outset.site, self._between)
+        self._last = outset
+        return self._forecaster.forecast(outset)

@@ -1,0 +1,1 @@
+"""Off-line analyses that set a site up."""
