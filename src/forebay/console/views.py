@@ -1,0 +1,128 @@
+"""The present, as the API tells it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from forebay.config.outlets.base import Operated
+from forebay.config.sources import POLL_S
+from forebay.engine.commands.amendments import Amendments
+from forebay.engine.core import Engine
+from forebay.records import Bulletin, Colour, Command, Mode, Quality
+
+
+@dataclass(frozen=True)
+class GaugeNow:
+    value: float | None  # of a rain gauge: the rain of the last hour
+    unit: str
+    quality: Quality
+    age_s: float | None
+    fault: str
+    taken_out: str  # by whom and why
+    by_hand: bool
+
+
+@dataclass(frozen=True)
+class GateNow:
+    outlet: str
+    gate: int
+    unit: str
+    opening: float | None
+    stale: bool
+    age_s: float | None
+    in_service: bool
+    largest_opening: float
+    interlocks: list[str]  # those that are broken
+
+
+@dataclass(frozen=True)
+class DamNow:
+    mode: Mode
+    highest_mode: Mode
+    command: Command | None
+    limit_m: float
+    gates: list[GateNow]
+    locked_out: list[tuple[str, int, str]]  # outlet, gate and why
+    derated: dict[str, float]
+    override_m3s: float | None
+
+
+@dataclass(frozen=True)
+class StationNow:
+    colour: Colour
+    held_by: str  # the missing data that keep it from being lowered
+    staff: Bulletin | None
+    public: Bulletin | None
+    awaiting_approval: Bulletin | None
+
+
+def _gauge(engine: Engine, name: str, now_s: float) -> GaugeNow:
+    observer, gauge = engine.model.observer, engine.site.gauges[name]
+    sender, value, quality, by_hand = observer.logs.senders[name], None, Quality.MISSING, False
+    time_s = sender.last_s
+    if name in observer.logs.tracks and (sample := observer.present(name, now_s)):
+        (time_s, value, quality), by_hand = sample[:3], sample.stands_s is not None
+    elif name in observer.logs.rain and sender.good_until_s is not None and not sender.taken_out:
+        catch = observer.rain.catch(name, now_s - 3600, now_s)
+        value, time_s = (
+            catch.depth_mm if catch.cover else None,
+            sender.good_until_s - gauge.silence_s,
+        )
+        quality = Quality.SUSPECT if sender.troubles else Quality.GOOD
+        quality = Quality.STALE if now_s > sender.good_until_s else quality
+    age_s = None if time_s is None else max(now_s - time_s, 0.0)
+    # The engine waits for three readings before it gives a gauge up. A person is told after two.
+    every_s = gauge.interval_s or POLL_S * bool(gauge.port)
+    if value is not None and every_s and not by_hand and (age_s or 0.0) > 2 * every_s + 1:
+        quality = Quality.STALE
+    fault = "; ".join(filter(None, [sender.fault, *sender.troubles.values()]))
+    return GaugeNow(value, gauge.si_unit, quality, age_s, fault, sender.taken_out, by_hand)
+
+
+def gauges_of(engine: Engine, now_s: float) -> dict[str, GaugeNow]:
+    return {name: _gauge(engine, name, now_s) for name in engine.site.gauges}
+
+
+def _gates(engine: Engine, name: str, now_s: float) -> Iterator[GateNow]:
+    interlocks = engine.keeper.helms[name].interlocks
+    for key, outlet in engine.site.reservoirs[name].outlets.items():
+        if not isinstance(outlet, Operated):
+            continue
+        for gate in range(1, outlet.count + 1):
+            travel, opening, stale, age_s = outlet.travel, None, False, None
+            if outlet.position_gauges:
+                read = _gauge(engine, outlet.position_gauges[gate - 1], now_s)
+                stale, age_s = read.quality is Quality.STALE, read.age_s
+                if read.value is not None:
+                    opening = read.value * (1.0 if read.unit == travel.unit else travel.full)
+            broken = []
+            if drive := interlocks.drives.get((key, gate)):
+                broken = [
+                    *interlocks.of_gate(drive, now_s),
+                    *interlocks.of_level(engine.frame, now_s),
+                ]
+            working, most = gate not in outlet.out_of_service, min(travel.full, travel.most)
+            yield GateNow(key, gate, travel.unit, opening, stale, age_s, working, most, broken)
+
+
+def dams_of(engine: Engine, now_s: float) -> dict[str, DamNow]:
+    found = {}
+    for name, helm in engine.keeper.helms.items():
+        changes = engine.books.amendments.get(name, Amendments())
+        found[name] = DamNow(
+            helm.state.mode,
+            helm.most,
+            helm.state.progress.command,
+            engine.site.reservoirs[name].limit_m(now_s, engine.site.site.timezone),
+            list(_gates(engine, name, now_s)),
+            [(*gate, why) for gate, why in changes.locked.items()],
+            dict(changes.derated),
+            changes.override[0] if changes.override else None,
+        )
+    return found
+
+
+def stations_of(engine: Engine) -> dict[str, StationNow]:
+    signals = {name: each.signal for name, each in engine.keeper.warners.items()}
+    return {
+        n: StationNow(e.colour, e.held_by, e.staff, e.public, e.waiting) for n, e in signals.items()
+    }

@@ -1,0 +1,1 @@
+"""Scenarios run against the service over real wires."""

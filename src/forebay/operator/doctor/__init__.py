@@ -1,0 +1,1 @@
+"""Trying all that a site depends on, and saying what to mend."""
