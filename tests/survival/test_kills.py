@@ -32,12 +32,14 @@ def test_each_accepted_reading_is_stored_once_and_every_decision_replays(
     (tmp_path / "site.toml").write_text(dam(mosquitto, influxd))
     chance, accepted, data = random.Random(1), [], tmp_path / "data"
 
+    def read(name, value):
+        radio.read(name, value, time_s := round(time.time(), 3))
+        accepted.append((name, round(time_s * 1000)))
+
     def send(number):
-        name, time_s = GAUGES[number % len(GAUGES)], round(time.time(), 3)
         # The pool swings through its rule curve and its alarm, so that there is much to decide.
         value = {"pool": 110 + abs(number % 4000 - 2000) / 4000, "valve": 10, "inflow": 20}
-        radio.read(name, value.get(name, 0.0001), time_s)
-        accepted.append((name, round(time_s * 1000)))
+        read(name := GAUGES[number % len(GAUGES)], value.get(name, 0.0001))
 
     with Radio(mosquitto) as radio, Forebay(tmp_path) as service:
         with Drizzle(send, 0.002):
@@ -50,16 +52,17 @@ def test_each_accepted_reading_is_stored_once_and_every_decision_replays(
                     starting.kill()
                     starting.wait()
                 service.start()
-        radio.read("inflow", 77)
+        time.sleep(0.002)  # or it could be taken for a repeat of that gauge's last
+        read("inflow", 77)
         wait_for(lambda: influxd.query("SELECT value FROM reading WHERE value = 77"))
         assert service.stop() == 0
 
     once = Counter(accepted)
     assert len(once) == len(accepted) > 100 * KILLS
-    assert Counter((e.gauge, round(e.time_s * 1000)) for e in stored(data)[:-1]) == once
+    assert Counter((e.gauge, round(e.time_s * 1000)) for e in stored(data)) == once
     with closing(Journal(data, write=False)) as journal:
         ((inputs,),) = journal.select("SELECT count(*) FROM inputs WHERE kind = 'Reading'")
-    assert inputs == len(accepted) + 1
-    points = influxd.query("SELECT gauge, qartod FROM reading")[:-1]
+    assert inputs == len(accepted)
+    points = influxd.query("SELECT gauge, qartod FROM reading")
     assert Counter((each["gauge"], round(each["time"] / 1e6)) for each in points) == once
     assert audited(data).decisions > KILLS
