@@ -8,9 +8,9 @@ from field import Drizzle, Radio, river
 from forebay.config.loading import load_site
 from forebay.operator.recorder import Recorder
 from forebay.records import Tick
-from forebay.simulators.broker import free_port
 from forebay.storage.journal import Journal
 from forebay.storage.people import People
+from ports import free_port
 from sites import HEAD
 
 

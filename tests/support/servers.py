@@ -19,7 +19,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from aiosmtpd.controller import Controller
 from prometheus_client.parser import text_string_to_metric_families
 
-from forebay.simulators.broker import free_port
+from ports import free_port
 
 SEARCH_PATH = os.environ.get("PATH", "") + os.pathsep + "/usr/sbin"
 PATIENCE_S = 30
