@@ -30,6 +30,7 @@ def test_each_accepted_reading_is_stored_once_and_every_decision_replays(
     tmp_path, mosquitto, influxd
 ):
     (tmp_path / "site.toml").write_text(dam(mosquitto, influxd))
+    influxd.query("CREATE DATABASE forebay")  # the service may not have come to it when we ask
     chance, accepted, data = random.Random(1), [], tmp_path / "data"
 
     def read(name, value):

@@ -18,7 +18,9 @@ def test_a_week_is_caught_up_without_holding_back_an_alarm(
     tmp_path, mosquitto, influxd, recipients
 ):
     influxdb = f'[influxdb]\nurl = "{influxd.url}"\ndatabase = "forebay"\n'
-    (tmp_path / "site.toml").write_text(river(mosquitto, recipients.start(), influxdb))
+    # In steps of a second, the start would have 600,000 of them to make up.
+    text = river(mosquitto, recipients.start(), influxdb).replace('"1 s"', '"1 min"')
+    (tmp_path / "site.toml").write_text(text)
     influxd.stop()
     first_s = time.time() // 60 * 60 - 60 * WEEK
     with closing(Journal(tmp_path / "data", durable=False)) as journal:
