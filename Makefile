@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Where Python is told not to keep bytecode, every process that is started would compile it all.
 COMPILE := $(BIN)/python -m compileall -q src
 
-.PHONY: demo test test-long lint bench skill drills dashboards docs screenshot kills installs
+.PHONY: demo test test-long test-fresh lint bench skill drills dashboards docs screenshot kills installs
 
 demo: .venv/installed
 	$(BIN)/forebay demo $(ARGS)
@@ -14,6 +14,9 @@ test: .venv/installed-dev
 
 test-long: .venv/installed-dev
 	$(BIN)/pytest -m long $(ARGS)
+
+test-fresh: .venv/installed-dev
+	$(BIN)/pytest -m hypothesis --hypothesis-profile=fresh $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

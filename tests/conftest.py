@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 from forebay.cli.main import main
 from servers import SEARCH_PATH, Influxd, Mosquitto, Recipients
@@ -20,6 +21,7 @@ settings.register_profile(
     database=None,
     suppress_health_check=[HealthCheck.too_slow],
 )
+settings.register_profile("fresh", settings.get_profile("seeded"), derandomize=False)
 settings.load_profile("seeded")
 gc.set_threshold(10_000, 10, 50)  # as the command does
 
@@ -28,6 +30,14 @@ def pytest_addoption(parser):
     parser.addoption(
         "--require-servers", action="store_true", help="fail, not skip, where a server is absent"
     )
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_configure():
+    # Hypothesis mixes in the constants of whichever of our modules are loaded, so a test's examples
+    # would hang on what its worker had run before it. It has no setting for that.
+    if settings().derandomize:
+        providers.is_local_module_file = lambda _: False
 
 
 def pytest_collection_modifyitems(items):

@@ -30,6 +30,7 @@ GRAVITY = {
     "[105, K, W], [120, W, 40]]",
 }
 SIZES = st.tuples(st.floats(1, 20), st.floats(0.5, 8), st.floats(0, 0.3))
+SHARES = st.floats(0, 1, allow_subnormal=False)  # a flow of 1e-323 has one digit, so it jumps
 TAILWATERS = st.none() | st.floats(94, 112)
 
 
@@ -56,7 +57,7 @@ def assert_continuous_and_never_falling(flow, low, high):
 
 @pytest.mark.parametrize("kind", GRAVITY)
 @settings(max_examples=25)
-@given(sizes=SIZES, tailwater_m=TAILWATERS, share=st.floats(0, 1), level_m=st.floats(99, 115))
+@given(sizes=SIZES, tailwater_m=TAILWATERS, share=SHARES, level_m=st.floats(99, 115))
 def test_flow_is_continuous_and_never_falls_with_level_or_opening(
     kind, sizes, tailwater_m, share, level_m
 ):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from forebay.records import Advice
@@ -35,6 +35,7 @@ def floods_m3s(seed, count, steps, highest_m3s):
 
 
 @settings(max_examples=25)
+@example(order=list(RULES), sizes=(0, 14, 15, 1), seed=0, dead_band_m3s=7)  # too slow a ramp
 @given(
     order=st.permutations(list(RULES)),
     sizes=st.tuples(
@@ -65,7 +66,13 @@ def test_no_higher_rule_is_broken_for_a_lower_and_each_that_is_broken_is_named(
                     assert miss_m3s <= misses_m3s.min() + dead_band_m3s + 1e-3
                 broken.append(name)
             keeps_all_above = keeps_all_above[misses_m3s <= 1e-3]
-        assert [text.split()[3] for text in advice.unmet] == broken
+        unmet = list(advice.unmet)
+        if unmet and "the ramp cannot hold the pool under 118.00 m" in unmet[-1]:
+            stored_m3 = (inflow_m3s - now_m3s) ** 2 / (2 * size["ramp"] / 60)  # while it catches up
+            assert inflow_m3s > now_m3s
+            assert stored_m3 > (118 - level_m) * 1e6
+            unmet.pop()
+        assert [text.split()[3] for text in unmet] == broken
         now_m3s = release_m3s
 
 
