@@ -102,7 +102,9 @@ def test_a_bare_number_has_no_time_of_its_own():
     [
         b"NaN",
         b"1e999",
+        b"1.7976931348623157e308",
         b"1,5",
+        b"1\x1c",
         b'{"value": true}',
         b'{"value": null}',
         b'{"value": NaN}',

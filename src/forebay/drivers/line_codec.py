@@ -28,7 +28,8 @@ def check_nmea(line: bytes) -> bytes:
 
 
 def parse_number(text: str) -> float:
-    if not _NUMBER.fullmatch(text.strip()) or not math.isfinite(value := float(text)):
+    # Only blanks are passed over: any other byte beside the digits may once have been one.
+    if not _NUMBER.fullmatch(text.strip(" \t\r\n")) or not math.isfinite(value := float(text)):
         raise FrameError(f'"{text[:40]}" is not a number')
     return value
 

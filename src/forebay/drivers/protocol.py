@@ -55,9 +55,9 @@ def scaled(number: float, source: Source) -> float:
     """An instrument's number in its gauge's unit. Error values are looked for before scaling."""
     if number in source.no_value:
         raise FrameError(f"{number:.10g} is the instrument's mark for no value")
-    if not math.isfinite(value := number * source.scale + source.offset):
+    if not math.isfinite(value := float(f"{number * source.scale + source.offset:.15g}")):
         raise FrameError(f"the instrument gives {number}, which is no value")
-    return float(f"{value:.15g}")
+    return value
 
 
 def require_sound(status: float, source: Source) -> None:
