@@ -72,9 +72,11 @@ def test_lines_are_the_same_wherever_the_bytes_are_split():
 
 def decode(message, zone=UTC):
     payload = message if isinstance(message, bytes) else json.dumps(message).encode()
-    return mqtt_codec.decode(
+    reading = mqtt_codec.decode(
         "g", _gauge(str(zone)), mqtt_codec.Message("t", payload, TEN_O_CLOCK_S + 5)
     )
+    assert mqtt_codec.UNFORESEEN not in reading.fault
+    return reading
 
 
 @cache

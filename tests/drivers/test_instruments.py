@@ -15,7 +15,7 @@ from forebay.drills import demo
 from forebay.drivers import mqtt_probing, sdi12_codec
 from forebay.drivers.line_dialects import DIALECTS
 from forebay.drivers.modbus_codec import Exchange, Query
-from forebay.drivers.mqtt_codec import Message, decode
+from forebay.drivers.mqtt_codec import UNFORESEEN, Message, decode
 from forebay.drivers.packing import from_registers
 from forebay.drivers.protocol import FrameError, scaled
 from forebay.drivers.wire import LineBuffer
@@ -214,6 +214,7 @@ def test_any_json_gives_a_finite_number_or_a_reason(body):
         None, (decode("g", each, Message("t", payload, 2e9)) for each in SENDERS)
     ):
         assert reading.fault if reading.value is None else math.isfinite(reading.value)
+        assert UNFORESEEN not in reading.fault
 
 
 async def test_concurrent_measurements_overlap_through_an_adapter_that_echoes():

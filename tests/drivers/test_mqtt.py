@@ -11,11 +11,11 @@ from listening import Listener, listening
 from sites import HEAD, site_file
 
 
-def driver(mosquitto):
+def driver(mosquitto, forecasts=None):
     gauges = site_file(
         HEAD + '[gauges.a]\ntype = "flow"\nunit = "cfs"\ntopic = "field/a"'
     ).site.gauges
-    return MqttDriver(Broker(mosquitto.url, "test"), gauges, WallClock())
+    return MqttDriver(Broker(mosquitto.url, "test"), gauges, WallClock(), forecasts)
 
 
 async def publish(mosquitto, *payloads, retain=False):
@@ -48,6 +48,20 @@ async def test_only_what_was_stored_is_acknowledged(mosquitto):
     async with listening(driver(mosquitto)) as heard:
         await publish(mosquitto, "3")
         assert [each.value for each in await heard.first(2)] == [2, 3]
+
+
+async def test_a_message_that_breaks_its_decoder_holds_up_no_other(mosquitto, monkeypatch):
+    def broken(payload):
+        return {"value": 1 / int(payload)}
+
+    monkeypatch.setattr("forebay.drivers.mqtt_codec.parse", broken)
+    monkeypatch.setattr("forebay.drivers.mqtt.read_rain_forecast", lambda *_: broken(b"0"))
+    async with listening(driver(mosquitto, {"radar": "field/a"})) as heard:
+        await publish(mosquitto, "0", "4")
+        forecast, refused, _, taken = await heard.first(4)
+    assert (refused.value, refused.raw, taken.value) == (None, "0", 0.25)
+    assert "ZeroDivisionError" in refused.fault
+    assert "ZeroDivisionError" in forecast.fault
 
 
 async def test_a_retained_message_is_marked(mosquitto):

@@ -189,9 +189,7 @@ class MqttDriver:
         try:
             # It may have waited at the broker, so its arrival says nothing of its age.
             return read_rain_forecast(name, "it", text, self._zone, None, message.arrived_s)
-        except InputError as error:
-            return RainForecast(
-                name,
-                message.arrived_s,
-                fault=f"could not be read ({ascii(str(error)[:300])[1:-1]})",
-            )
+        except Exception as error:  # whatever it is, the gauges' messages wait behind this one
+            cause = str(error) if isinstance(error, InputError) else repr(error)
+            fault = f"could not be read ({ascii(cause[:300])[1:-1]})"
+            return RainForecast(name, message.arrived_s, fault=fault)

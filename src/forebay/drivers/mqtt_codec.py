@@ -14,6 +14,7 @@ from forebay.drivers.protocol import FrameError, as_text, scaled
 from forebay.records import Reading
 
 MOST_PAYLOAD_BYTES = 64 * 1024
+UNFORESEEN = "Forebay failed on this message"
 # 2001 to 2200. A device whose clock was never set says 1970, 1980 or 2000.
 _EARLIEST_S, _LATEST_S = 978307200, 7258118400
 _LIVE_S = 600.0
@@ -138,6 +139,9 @@ def decode(name: str, gauge: AnyGauge, message: Message, last_s: float = 0.0) ->
         value: float | None = _value(gauge, envelope, body)
     except FrameError as error:
         value, found["fault"] = None, _printable(str(error))
+    except Exception as error:
+        # Unacknowledged, it would come again for ever, ahead of every other gauge's messages.
+        value, found["fault"] = None, _printable(f"{UNFORESEEN}: {error!r}")
     raw = as_text(message.payload)
     return Reading(name, value, message.arrived_s, retained=message.retained, raw=raw, **found)
 
