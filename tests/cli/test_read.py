@@ -121,6 +121,13 @@ def test_shef_s_hundredths_missing_values_and_metric_units(read, tmp_path):
     ]
 
 
+def test_a_shef_message_begun_in_lower_case_is_read_and_so_is_the_next(read, tmp_path):
+    (path := tmp_path / "a").write_text(
+        ".a ABCD1 20220101 Z DH12/HG 2.5\n.A ABCD1 20220101 Z DH13/HG 2.6\n"
+    )
+    assert list(read(path, "ABCD1.HGIR")["value"]) == [2.5, 2.6]
+
+
 def test_a_plain_record_with_no_units(read):
     found = read(
         field_sample("level/ioos_water_level_first2000.csv"), "sea_surface_height_above_sea_level"

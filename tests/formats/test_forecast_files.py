@@ -71,6 +71,10 @@ def test_an_ensemble_ends_where_a_member_does_and_an_empty_member_is_dropped():
     )
 
 
+def test_a_column_with_a_unit_and_no_name_is_no_member():
+    assert read(f"time,rain_mm,? (mm)\n{TIMES[0]},1,4\n{TIMES[1]},2,5").members_mm == ((1, 2),)
+
+
 def test_one_of_unknown_age_is_as_old_as_its_first_period():
     given = {
         "time": ["2026-01-04T06:00", "2026-01-04T18:00", "2026-01-05T06:00"],

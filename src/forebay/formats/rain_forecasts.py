@@ -53,7 +53,7 @@ def _from_table(table: Table, zone: tzinfo) -> tuple[float | None, Array, Array]
     columns = [
         each
         for each in depths
-        if each.heading.name.split()[0].rstrip("0123456789") in _MEMBER_WORDS
+        if each.heading.name.partition(" ")[0].rstrip("0123456789") in _MEMBER_WORDS
     ]
     columns = columns or [table.require(RAIN)]
     timed = list(TimeColumn(table, TimeOptions(zone)))

@@ -1,6 +1,7 @@
 """SHEF bulletins, decoded by the Hydrologic Engineering Center's parser."""
 
 import io
+import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
@@ -28,7 +29,8 @@ class ShefRecording(Recording):
 
     def __init__(self, source: str, text: str) -> None:
         super().__init__(source)
-        self._text = text
+        # The parser takes ".a" for the start of a message, and then fails on it.
+        self._text = re.sub(r"(?im)^\.(end|[abe]r?)", lambda start: start[0].upper(), text)
 
     def entries(self, wanted: Wanted | None = None) -> Iterator[Entry]:
         parser, known = ShefParser(1), dict[str, Heading | None]()
