@@ -139,3 +139,40 @@ def test_a_gauge_that_stops_shows_stale_within_two_of_its_intervals(browser, tmp
         room.shows("out of serviceann: fouled")
         assert httpx.get(f"{url}/public", trust_env=False).status_code == 404
     assert all("net::ERR_" in each for each in room.errors)
+
+
+def test_the_schematic_draws_the_basin_as_it_drains_and_leads_to_each_dam(browser, tmp_path):
+    drains = {"top": "canyon", "middle": "town", "side": "town"}
+    (tmp_path / "site.toml").write_text(
+        HEAD
+        + 'step = "1 s"\n[control_points.town]\n'
+        + '[reaches.canyon]\nmethod = "lag"\nlag = "1 min"\nto = "middle"\n'
+        + "".join(
+            f'[gauges.{name}-pool]\ntype = "level"\nunit = "m"\n'
+            f'[reservoirs.{name}]\nto = "{to}"\nlevel_gauge = "{name}-pool"\n'
+            'storage = [["level_m", "storage_m3"], [100, 0], [120, 20e6]]\n'
+            'outlets.weir = { type = "broad-crested", crest = "118 m", width = "9 m" }\n'
+            for name, to in drains.items()
+        )
+    )
+    People(tmp_path / "data").add("ann", "operator", PASSWORD)
+    with Forebay(tmp_path) as service:
+        room = Console(browser, f"http://127.0.0.1:{service.port}")
+        room.log_in("ann", PASSWORD)
+        room.open("Instruments")
+        levels = {"top": "113.00", "middle": "107.00", "side": "104.50"}
+        for name, level in levels.items():
+            enter(room, f"{name}-pool", level)
+        room.open("Overview")
+        for name, level in levels.items():
+            link = room.page.locator(f"nav.basin a[href='#overview/{name}']")
+            expect(link).to_contain_text(f"{level} m")
+            link.click()
+            expect(link).to_have_attribute("aria-current", "true")
+            expect(room.figure("Pool")).to_have_text(f"{level} m")
+        drawn = room.page.locator("nav.basin .tree").evaluate_all(
+            """trees => trees.map(tree => [tree, tree.parentNode.closest(".tree")]
+                .map(each => each?.lastChild.textContent.split(" ")[0] ?? null))"""
+        )
+        assert dict(drawn) == {"town": None, "middle": "town", "side": "town", "top": "middle"}
+        assert not room.errors
