@@ -90,6 +90,11 @@ def test_a_level_from_each_kind_of_sensor(keys, value, level_m, quality):
     assert (found.value, found.quality) == (pytest.approx(level_m, abs=1e-5), quality)
 
 
+def test_an_impossible_reading_is_told_what_is_possible():
+    assert Bench(BOX).read("pool", 11, 0).note.endswith("possible, 98 to 125 m")
+    assert Bench(SLOPE).read("east", -3, 0).note.endswith("possible, 0 mm or more")
+
+
 def test_an_absolute_pressure_needs_its_barometer():
     air = '[gauges.air]\ntype = "pressure"\nunit = "hPa"\n'
     bench = Bench(f'{HEAD}{air}[gauges.g]\ntype = "level"\nunit = "kPa"\nbarometer = "air"')

@@ -1,5 +1,6 @@
 """From the number that an instrument sent to a value in SI, or to why there is none."""
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -54,8 +55,9 @@ class Converter:
             value = gauge.datum_m + (-value if gauge.looks_down else value)
         value, (low, high) = round(value, 9), self._ranges[name]
         if not low <= value <= high:
-            note = f"outside what is possible, {low:g} to {high:g} {self.units[name]}"
-            return Value(value, Quality.BAD, note)
+            unit = self.units[name]
+            span = f"{low:g} to {high:g} {unit}" if high < math.inf else f"{low:g} {unit} or more"
+            return Value(value, Quality.BAD, f"outside what is possible, {span}")
         if reading.retained and reading.measured_s is None:
             return Value(
                 value, Quality.STALE, "retained with no time, so its age is unknown; not used"
