@@ -178,6 +178,14 @@ def test_captured_messages():
     assert all(one or other for one, other in zip(inches, mm, strict=True))
 
 
+def test_the_time_and_the_number_of_a_message_by_paths_of_the_site_s_own():
+    paths = 'field = "data.levels[1]"\ntime_field = "head.at"\nsequence_field = "head.n"'
+    body = {"time": 2e9, "seq": 1, "head": {"at": 1.9e9, "n": 7}, "data": {"levels": [1.5, 2.5]}}
+    written = gauge(f'type = "level"\nunit = "m"\ntopic = "t"\n{paths}')
+    found = decode("g", written, Message("t", json.dumps(body).encode(), 2e9))
+    assert (found.value, found.measured_s, found.sequence) == (2.5, 1.9e9, 7)
+
+
 KEYS = [
     "value",
     "time",
@@ -268,6 +276,37 @@ async def test_several_modbus_units_on_one_line_with_error_values_and_a_dead_one
     assert "mark for no value" in found[3].fault
     assert "no such register" in found[4].fault
     assert found[5].fault == "unit 9: no reply"
+
+
+@pytest.mark.parametrize(
+    ("keys", "function", "words", "value"),
+    [
+        ('register_type = "discrete"', 2, [1], 1),
+        ('format = "float32"', 3, [0x4148, 0], 12.5),
+        ('format = "float32"\nword_order = "low-first"', 3, [0, 0x4148], 12.5),
+        ('format = "float32"\nbyte_order = "low-first"', 3, [0x4841, 0], 12.5),
+        ('format = "float64"\nregister_type = "input"', 4, [0x4029, 0, 0, 0], 12.5),
+        ('format = "int64"', 3, [0xFFFF, 0xFFFF, 0xFFFF, 0xFFFE], -2),
+        ('format = "uint64"', 3, [0, 1, 0, 0], 2**32),
+        ("status_register = 9\nfault_bits = 4", 3, [7], 7),
+        (
+            "status_register = 9\nfault_bits = 2",
+            3,
+            [7],
+            "unit 1: the instrument reports a fault, status 3",
+        ),
+    ],
+)
+async def test_each_layout_of_modbus_registers(keys, function, words, value):
+    registers = {(1, function, 0): lambda: words, (1, function, 9): lambda: [3]}
+    async with lay_cable(ModbusUnits(registers).hear) as cable:
+        text = (
+            f'[ports.p]\nprotocol = "modbus-rtu"\nurl = "{cable.url}"\nframing = "8N1"\n'
+            '[gauges.g]\ntype = "level"\nunit = "m"\nport = "p"\naddress = 1\nregister = 0\n'
+        )
+        async with listening(driver(text + keys)) as heard:
+            (found,) = await heard.first(1)
+    assert (found.fault if found.value is None else found.value) == value
 
 
 async def test_a_chattering_sonar_gives_the_median_of_each_spell():

@@ -95,6 +95,11 @@ def test_an_impossible_reading_is_told_what_is_possible():
     assert Bench(SLOPE).read("east", -3, 0).note.endswith("possible, 0 mm or more")
 
 
+def test_an_inverted_contact_is_on_while_it_is_open():
+    bench = Bench(f'{HEAD}[gauges.g]\ntype = "contact"\ninverted = true')
+    assert [bench.read("g", sent, 60 * sent).value for sent in (0, 1)] == [1, 0]
+
+
 def test_an_absolute_pressure_needs_its_barometer():
     air = '[gauges.air]\ntype = "pressure"\nunit = "hPa"\n'
     bench = Bench(f'{HEAD}{air}[gauges.g]\ntype = "level"\nunit = "kPa"\nbarometer = "air"')
