@@ -1,3 +1,3 @@
 """Real-time reservoir operation and telemetry."""
 
-__version__ = "0.1.0.dev0"
+__version__ = "0.2.0.dev0"
