@@ -1,5 +1,6 @@
 import sqlite3
 import time
+import zlib
 from contextlib import closing
 from dataclasses import replace
 
@@ -7,7 +8,6 @@ import pytest
 
 from field import audited, stored
 from forebay.clock import WallClock
-from forebay.engine import snapshots
 from forebay.operator.recorder import Recorder
 from forebay.operator.retention import give_up_the_old
 from forebay.operator.service import Service
@@ -147,12 +147,17 @@ async def test_a_large_journal_that_is_damaged_alarms_and_is_not_pruned(tmp_path
         assert service.journal.pruned == 0
 
 
-def test_the_snapshots_of_another_version_are_not_taken_for_damage(running, monkeypatch):
-    running.live(8)
-    with monkeypatch.context() as patch:
-        patch.setattr(snapshots, "VERSION", snapshots.VERSION + 1)
-        assert running.prune() == 0
-    assert running.prune()
-    monkeypatch.setattr(snapshots, "VERSION", snapshots.VERSION + 1)
-    with pytest.raises(JournalError, match="is sound, but its snapshots are those of another"):
+@pytest.mark.parametrize(
+    ("version", "change", "cause"),
+    [
+        (7, (b"", b""), "it is of version 7"),
+        (6, (b'"site":{"version":1', b'"site":{"version":9'), 'section "site" is of version 9'),
+        (6, (b'"kept_from_s"', b'"kept_since_s"'), "kept_since_s"),
+    ],
+)
+def test_the_snapshots_of_a_later_version_are_not_taken_for_damage(running, version, change, cause):
+    assert running.live(8).prune()
+    state = zlib.compress(running.recorder.engine.snapshot().replace(*change))
+    running.edit(f"UPDATE snapshots SET version = {version}, packed = x'{state.hex()}'")
+    with pytest.raises(JournalError, match=f"is sound, but .* cannot be read by this .*{cause}"):
         Recorder(running.journal)

@@ -98,7 +98,7 @@ def mid_move(site_file, recorder):
     room, timetable = Journaled(site_file, recorder), Timetable()
     for step in range(1, 13):
         room.field |= {"rain": 0.2, "total": step / 5, "ford": 1 + step / 5}
-        room.field["pool"] = 111 if step > 10 else 110
+        room.field["pool"] = 108 if step > 10 else 110
         room.wait(HOUR_S / 2, HOUR_S / 2)
         room.feed(rain_forecast(room.now_s, [0] * 12 + [7] * 14))
         room.feed(timetable.forecast_if_due(room.engine.outset(), asked=True))

@@ -177,15 +177,18 @@ class Engine:
         return snapshots.encode(self.frozen())
 
     def frozen(self) -> object:
-        state = [self.loaded, self._intake.logs, self._frames, self._redo_from_s, self._issued]
-        return snapshots.freeze([*state, self.notices, self.desk, self.books])
+        steps = snapshots.Steps(self._frames, self._redo_from_s, self._issued, self.notices)
+        state = snapshots.State(self.loaded, self._intake.logs, steps, self.desk, self.books)
+        return snapshots.freeze(state)
 
     @classmethod
-    def restore(cls, snapshot: bytes) -> "Engine":
-        engine = cls.__new__(cls)
-        loaded, logs, engine._frames, *rest = snapshots.decode(snapshot)
-        engine._redo_from_s, engine._issued, engine.notices, engine.desk, engine.books = rest
-        engine._configure(loaded, logs)
+    def restore(cls, snapshot: bytes, version: int = snapshots.VERSION) -> "Engine":
+        """Raises snapshots.UnreadableError."""
+        engine, state = cls.__new__(cls), snapshots.read(snapshot, version)
+        engine._frames, engine._redo_from_s = state.steps.frames, state.steps.redo_from_s
+        engine._issued, engine.notices = state.steps.issued, state.steps.notices
+        engine.desk, engine.books = state.forecasts, state.duty
+        engine._configure(state.site, state.gauges)
         return engine
 
     def _step_before(self, time_s: float) -> float:

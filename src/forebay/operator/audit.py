@@ -104,6 +104,9 @@ def replay(
         then: list[tuple[Any, ...]] = []
         if upcoming and upcoming[0] == input_id:
             then, upcoming = upcoming[1], next(stored, None)
+            if then[0][3] == __version__ != version:
+                # This version took over the other's state, which it would not have reached itself.
+                position = Position(journal, input_id - 1)
             version = then[0][3]
         now, found.inputs = position.feed(input_id, item), found.inputs + 1
         for row, event in zip_longest(then, now):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from forebay.engine import snapshots
+from forebay import __version__
 from forebay.engine.core import Engine
 from forebay.errors import InputError
 from forebay.operator.courtesy import Courtesy
@@ -26,19 +26,21 @@ class Position:
         """Rebuild from the newest sound snapshot. What that gives rise to is history already."""
         self.engine: Engine | None = None
         self.input_id = self.snapshot_id = 0
-        for input_id, state in journal.snapshots(snapshots.VERSION, until):
+        unreadable = ""
+        for input_id, version, state in journal.snapshots(until):
             try:
-                self.engine = Engine.restore(state)
-            except (ValueError, TypeError, KeyError):
+                self.engine = Engine.restore(state, version)
+            except (ValueError, TypeError, KeyError) as error:
+                log.warning("the snapshot at input %d is passed over: %s", input_id, error)
+                unreadable = str(error)
                 continue
             self.input_id = self.snapshot_id = input_id
             break
         if self.engine is None and journal.pruned:
-            query = "SELECT 1 FROM snapshots WHERE version != ? AND input_id = ?"
-            if journal.select(query, snapshots.VERSION, journal.pruned):
+            if unreadable:
                 raise JournalError(
-                    f"{journal.path}: is sound, but its snapshots are those of another version of "
-                    "Forebay; keep it, and install the version that last ran on it"
+                    f"{journal.path}: is sound, but its snapshot cannot be read by this version of "
+                    f"Forebay ({unreadable}); keep it, and install the version that last ran on it"
                 )
             raise DamageError(journal.path, "it is pruned, and has no sound snapshot to start from")
         for input_id, item in journal.inputs(self.input_id):
@@ -80,6 +82,10 @@ class Recorder:
         self._backlog = True  # a crash may have come between storing an input and feeding it
         self._turn = threading.Lock()
         self.fault = ""  # why the engine last could not take an input
+        if self.engine and journal.last_version != __version__:
+            # An audit of this version's decisions starts from the state that it took over.
+            self.save_snapshot()
+            self._snapshotter.keep(self._position.input_id)
 
     @property
     def engine(self) -> Engine | None:

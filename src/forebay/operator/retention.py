@@ -2,7 +2,6 @@
 
 import math
 
-from forebay.engine import snapshots
 from forebay.operator.audit import Findings, replay
 from forebay.operator.recorder import Position
 from forebay.records import iso_time
@@ -18,9 +17,8 @@ def give_up_the_old(journal: Journal, keep_s: float, now_s: float, sink: str | N
     Days of running are counted too, so that a clock that jumps years ahead costs no history.
     """
     old = journal.select(
-        "SELECT input_id, time_s FROM snapshots WHERE daily AND version = ? AND input_id > ? "
+        "SELECT input_id, time_s FROM snapshots WHERE daily AND input_id > ? "
         "ORDER BY input_id DESC LIMIT -1 OFFSET ?",
-        snapshots.VERSION,
         journal.pruned,
         math.ceil(keep_s / 86400),
     )

@@ -41,6 +41,13 @@ class Snapshotter:
         else:
             self._save(*job)
 
+    def keep(self, input_id: int) -> None:
+        """The snapshot at this input stays until the journal is pruned past it."""
+        try:
+            self._journal.keep_snapshot(input_id)
+        except JournalError as error:
+            _warn(error)
+
     def finish(self) -> None:
         if self._saving:
             self._saving.join()

@@ -203,6 +203,11 @@ class Journal:
                 f"(SELECT input_id {others} ORDER BY input_id DESC LIMIT {_SNAPSHOTS_KEPT})"
             )
 
+    def keep_snapshot(self, input_id: int) -> None:
+        """Make the snapshot at this input stay, as the first of a day does."""
+        with self.transaction() as db:
+            db.execute("UPDATE snapshots SET daily = 1 WHERE input_id = ?", (input_id,))
+
     @property
     def snapshot_day(self) -> float | None:
         """That of the last daily snapshot, counted from 1970."""
@@ -211,19 +216,25 @@ class Journal:
         )
         return float(found[0][0] // 86400) if found else None
 
-    def snapshots(self, version: int, until: int) -> Iterator[tuple[int, bytes]]:
-        """The snapshots of this version that pass their checksum, newest first."""
+    def snapshots(self, until: int) -> Iterator[tuple[int, int, bytes]]:
+        """The input, version and state of each snapshot that passes its checksum, newest first."""
         query = (
-            "SELECT input_id, packed FROM snapshots WHERE version = ? AND input_id BETWEEN ? AND ? "
+            "SELECT input_id, version, packed FROM snapshots WHERE input_id BETWEEN ? AND ? "
             "ORDER BY input_id DESC LIMIT 1"
         )
-        while found := self.select(query, version, self.pruned, until):
-            ((input_id, packed),) = found
+        while found := self.select(query, self.pruned, until):
+            ((input_id, version, packed),) = found
             until = input_id - 1
             try:
-                yield input_id, zlib.decompress(packed)
+                yield input_id, version, zlib.decompress(packed)
             except (zlib.error, TypeError):
                 continue
+
+    @property
+    def last_version(self) -> str:
+        """The version of Forebay that issued the last event."""
+        found = self.select("SELECT version FROM events ORDER BY id DESC LIMIT 1")
+        return str(found[0][0]) if found else __version__
 
     def cursor(self, name: str) -> int:
         found = self.select("SELECT position FROM cursors WHERE name = ?", name)
