@@ -83,6 +83,19 @@ class Warner:
         if signal.public_is_warned and signal.colour != "red":
             self._offer_all_clear(evidence, peak_m)
 
+    def retract(self, evidence: Evidence, before: Colour, since_s: float) -> None:
+        """What has been said since that time rested on a reading that is now withdrawn."""
+        signal = self.signal
+        if signal.colour == "none" or not (signal.staff and signal.staff.time_s >= since_s):
+            return
+        called_for = self._called_for(self._peak_m(evidence), sticky=False)
+        colour = max(min(before, signal.colour, key=_rank), called_for, key=_rank)
+        self._announce(colour, evidence, self._site.bulletin.withdrawn)
+        if signal.public_is_warned and colour != "red":
+            said = self._site.bulletin.withdrawn
+            self._propose(self.writer.bulletin("all-clear", "red", evidence, said, remains=colour))
+            signal.asked_for = True
+
     def _offer_all_clear(self, evidence: Evidence, peak_m: float | None) -> None:
         """It waits only for as long as it is true, and is offered again when it is."""
         signal, under_m = self.signal, self._station.red.stage_m - self._station.dead_band_m

@@ -58,6 +58,7 @@ for command in (demo.demo, init.init, check.check, doctor.doctor, run.run, reloa
 app.command("import")(backfill.backfill)
 # A level below the datum begins with a minus, and is not an option.
 app.command(context_settings={"ignore_unknown_options": True})(enter.enter)
+app.command()(enter.withdraw)
 
 app.add_typer(user.app, name="user")
 app.add_typer(

@@ -28,6 +28,7 @@ _COLUMNS: dict[type, tuple[str, list[tuple[str, str, str]]]] = {
             ("outflow", "m3/s", "outflow_m3s"),
             ("rule_curve", "m", "rule_curve_m"),
             ("zone", "", "zone"),
+            ("balance_inflow", "m3/s", "balance_inflow_m3s"),
         ],
     ),
     Advice: (

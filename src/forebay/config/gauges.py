@@ -238,6 +238,7 @@ class FlowGauge(_Gauge):
     dimensions = (units.FLOW,)
 
     type: Literal["flow"]
+    averaged: bool = False  # each reading is the mean since the one before, as in a daily record
 
 
 class PositionGauge(_Gauge):

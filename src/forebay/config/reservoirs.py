@@ -86,6 +86,14 @@ class Reservoir(Section):
         """Level gauges that are this near to each other agree."""
         return self.level_tolerance_m or max(0.1, 6 * self.wave_noise_m)
 
+    @property
+    def flow_gauges(self) -> list[str]:
+        """Those that tell its inflow and its release."""
+        names = [self.inflow_gauge, *(each.flow_gauge for each in self.outlets.values())]
+        for each in self.outlets.values():
+            names += getattr(each, "position_gauges", ())
+        return [name for name in names if name]
+
     def limit_m(self, time_s: float, timezone: tzinfo) -> float:
         """The highest that the pool should ever stand."""
         levels_m = [self.storage.top_m, *(each.level_m for each in self.high_level_switches)]

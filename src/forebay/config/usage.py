@@ -24,3 +24,14 @@ def modelled_gauges(site: Site) -> set[str]:
         if isinstance(gauge := site.gauges[name], LevelGauge) and gauge.fall:
             used.add(gauge.fall.gauge)
     return used
+
+
+def gauges_at(site: Site, name: str) -> list[str]:
+    """Those that measure the water at one part of the network."""
+    if reservoir := site.reservoirs.get(name):
+        return [*reservoir.level_gauges, *reservoir.flow_gauges]
+    if point := site.control_points.get(name):
+        names = point.gauge, point.correlation.gauge if point.correlation else None
+        return list(filter(None, names))
+    catchment = site.catchments.get(name)
+    return [catchment.flow_gauge] if catchment and catchment.flow_gauge else []

@@ -14,7 +14,9 @@ from forebay.records import Priority
 CHORES = ("disk", "inspection", "pruning")  # of the journal, which alarm as links do
 
 Measure = Literal["level", "flow", "reading", "rise", "rain"]
-Watch = Measure | Literal["forecast", "balance", "release", "notice", "link", "switch", "told"]
+Watch = (
+    Measure | Literal["forecast", "balance", "release", "doubt", "notice", "link", "switch", "told"]
+)
 
 HOUR_S = 3600.0
 _OF_COMMANDS: dict[str, tuple[Priority, str]] = {
@@ -22,6 +24,10 @@ _OF_COMMANDS: dict[str, tuple[Priority, str]] = {
     "command-failed": ("high", "Look at the gates, and select again if the move is still needed."),
     "stop-not-sent": ("high", "Stop the gates at the local panel."),
     "restarted": ("high", "Check the gates, then put the dam back in automatic mode."),
+    "handed-over": (
+        "high",
+        "Read the staff gauge, and confirm each move until the level is sound.",
+    ),
     "held": ("high", "Read the staff gauge, and run the gates in supervised mode."),
 }
 
@@ -111,6 +117,10 @@ def _of_pool(site: Site, name: str, reservoir: Reservoir) -> Iterator[Rated]:
     yield Rated(name, "stuck", "notice", "high", remedy)
     remedy = "Read the staff gauge: the level sensors may be wrong together. Look for leaks."
     yield Rated(name, "balance", "balance", "high", remedy, limit=0.05, over_s=6 * HOUR_S)
+    remedy = "Read the staff gauge and enter its level, now and at least every hour."
+    yield Rated(name, "level-doubted", "doubt", "high", remedy, off_delay_s=0.0)
+    remedy = "Check the new datum or table against the staff gauge."
+    yield Rated(name, "level-moved", "told", "high", remedy, momentary=True)
     remedy = "Look at each gate: one may have failed, or be blocked. Warn those downstream."
     yield Rated(name, "release", "release", "high", remedy, limit=0.25, on_delay_s=300.0)
     if reservoir.high_level_switches:
@@ -170,6 +180,9 @@ def _of_plant(site: Site) -> Iterator[Rated]:
         yield Rated(name, "silent", "notice", priority, remedy, off_delay_s=0.0)
         remedy = "Check the instrument against a reading by eye."
         yield Rated(name, "doubted", "notice", "low", remedy, off_delay_s=900.0)
+        if site.gauges[name].type in ("level", "flow"):
+            remedy = "Read it again. Then confirm the entry, or enter the right value."
+            yield Rated(name, "unconfirmed", "told", "high", remedy, off_delay_s=0.0)
     urgent = {site.link_of(g) for r in site.reservoirs.values() for g in r.level_gauges}
     urgent |= {*map(site.link_of, vital), *(each.link for each in site.actuators.values())}
     links = ["mqtt", "influxdb", "forecast", "engine", *map(site.link_to, site.contacts)]

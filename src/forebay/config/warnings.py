@@ -134,6 +134,7 @@ class Wording(Section):
     no_warning: Phrase = "No public warning has been issued. The flood level here is $limit."
     no_forecast: Phrase = "There is no present forecast of the crest."
     doubtful: Phrase = "Some of the readings behind this are missing or in doubt."
+    withdrawn: Text = "A reading behind the last bulletin was wrong, and has been withdrawn."
     by_person: Annotated[str, _phrase("reason")] = "The duty officer says: $reason"
     yellow_advice: Phrase = "The water is or will be high. Be ready to act."
     amber_advice: Phrase = "The water is or will be very high. Patrol the embankments."

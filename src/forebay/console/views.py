@@ -1,7 +1,7 @@
 """The present, as the API tells it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from forebay.config.outlets.base import Operated
 from forebay.config.sources import POLL_S
@@ -19,6 +19,10 @@ class GaugeNow:
     fault: str
     taken_out: str  # by whom and why
     by_hand: bool
+    doubt: str = ""  # why it is in a doubt that a person must end
+    entry: tuple[float, float] | None = None  # the time and value of the last that is in use
+    unconfirmed: str = ""  # an entry that waits, and why
+    unconfirmed_s: float | None = None  # its time
 
 
 @dataclass(frozen=True)
@@ -55,7 +59,7 @@ class StationNow:
     awaiting_approval: Bulletin | None
 
 
-def _gauge(engine: Engine, name: str, now_s: float) -> GaugeNow:
+def gauge_of(engine: Engine, name: str, now_s: float) -> GaugeNow:
     observer, gauge = engine.model.observer, engine.site.gauges[name]
     sender, value, quality, by_hand = observer.logs.senders[name], None, Quality.MISSING, False
     time_s = sender.last_s
@@ -75,11 +79,21 @@ def _gauge(engine: Engine, name: str, now_s: float) -> GaugeNow:
     if value is not None and every_s and not by_hand and (age_s or 0.0) > 2 * every_s + 1:
         quality = Quality.STALE
     fault = "; ".join(filter(None, [sender.fault, *sender.troubles.values()]))
-    return GaugeNow(value, gauge.si_unit, quality, age_s, fault, sender.taken_out, by_hand)
+    now = GaugeNow(value, gauge.si_unit, quality, age_s, fault, sender.taken_out, by_hand)
+    if track := observer.logs.tracks.get(name):
+        doubt = f"it {track.doubt}" if track.doubt else sender.troubles.get("step", "")
+        entry = track.entries[-1] if track.entries else None
+        recent = entry and now_s - entry.time_s <= max(
+            entry.stands_s or 0, engine.site.site.look_back_s
+        )
+        now = replace(now, doubt=doubt, entry=entry[:2] if entry and recent else None)
+    if waiting := sender.unconfirmed:
+        return replace(now, unconfirmed=sender.unconfirmed_why, unconfirmed_s=waiting.measured_s)
+    return now
 
 
 def gauges_of(engine: Engine, now_s: float) -> dict[str, GaugeNow]:
-    return {name: _gauge(engine, name, now_s) for name in engine.site.gauges}
+    return {name: gauge_of(engine, name, now_s) for name in engine.site.gauges}
 
 
 def _gates(engine: Engine, name: str, now_s: float) -> Iterator[GateNow]:
@@ -90,7 +104,7 @@ def _gates(engine: Engine, name: str, now_s: float) -> Iterator[GateNow]:
         for gate in range(1, outlet.count + 1):
             travel, opening, stale, age_s = outlet.travel, None, False, None
             if outlet.position_gauges:
-                read = _gauge(engine, outlet.position_gauges[gate - 1], now_s)
+                read = gauge_of(engine, outlet.position_gauges[gate - 1], now_s)
                 stale, age_s = read.quality is Quality.STALE, read.age_s
                 if read.value is not None:
                     opening = read.value * (1.0 if read.unit == travel.unit else travel.full)

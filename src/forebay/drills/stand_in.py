@@ -36,7 +36,7 @@ class Deed(Section):
     do: Literal[
         "decline", "follow", "override-siren", "move", "move-by-hand", "stop", "mode", "override",
         "end-override", "derate", "lock-out", "unlock", "take-out", "put-back", "read-staff",
-        "warn", "all-clear",
+        "enter", "confirm", "withdraw", "trust", "warn", "all-clear",
     ]  # fmt: skip
     on: str
     at_s: Delay = 0.0
@@ -50,13 +50,14 @@ class Deed(Section):
     def _fits_the_site(self, info: ValidationInfo) -> Self:
         site, text = names.site_of(info), self.to.text if self.to else ""
         needs = {"move": "0.5 m", "move-by-hand": "0.5 m", "mode": "supervised",
-                 "override": "120 m3/s", "derate": "35 %", "warn": "red"}  # fmt: skip
+                 "override": "120 m3/s", "derate": "35 %", "warn": "red",
+                 "enter": "404.25 m"}  # fmt: skip
         if bool(text) != (self.do in needs):
             mend = f'needs to, like to = "{needs.get(self.do)}"' if not text else "takes no to"
             raise InputError(f'"{self.do}" {mend}')
         gates, outlets = names.gates_of(site), names.outlets_of(site)
         known: dict[str, Any] = dict(site.reservoirs)
-        if self.do in ("take-out", "put-back"):
+        if self.do in ("take-out", "put-back", "enter", "confirm", "withdraw", "trust"):
             known = dict(site.gauges)
         elif self.do == "read-staff":
             known = {name: e for name, e in site.gauges.items() if e.type == "level"}
@@ -80,6 +81,8 @@ class Deed(Section):
             dimension = units.FLOW if self.do == "override" else units.SHARE
             self._details["number"] = units.parse_quantity(text, dimension)
         elif text:
+            if self.do == "enter":
+                entered(site, self.on, text, NAME, 0.0, None, None)
             self._details["word"] = text
         return self
 
@@ -214,12 +217,12 @@ class StandIn:
                 for outlet, gate, opening in map(astuple, details["moves"]):
                     rig.valley.dams[name].gates[outlet][gate - 1].send(opening, rig.valley.time_s)
                 rig.valley.advance_to(rig.valley.time_s)
-            case "read-staff":
+            case "read-staff" | "enter":
                 assert rig.service
-                level = f"{rig.twin.instruments[name].truth():.2f} m"
-                now_s = rig.clock.now_s()
-                await rig.service.submit(
-                    [entered(self._site, name, level, NAME, now_s, None, None)]
-                )
+                # Whoever has truly read the staff stands by it.
+                true = deed.do == "read-staff"
+                value = f"{rig.twin.instruments[name].truth():.2f} m" if true else details["word"]
+                entry = entered(self._site, name, value, NAME, rig.clock.now_s(), None, None, true)
+                await rig.service.submit([entry])
             case verb:
                 await self._request(verb.removeprefix("end-"), name, reason=deed.reason, **details)

@@ -9,7 +9,7 @@ import numpy as np
 from forebay.config import rules as written
 from forebay.engine.caveats import caveats_of
 from forebay.engine.model import Frame, Model
-from forebay.records import Advice, Alternative, Quality, RuleTrace
+from forebay.records import Advice, RuleTrace
 from forebay.rules import trace as why
 from forebay.rules.policy import Decision, Policy
 from forebay.rules.protocol import Fact
@@ -19,29 +19,12 @@ from forebay.rules.wording import label_of, say_moves, say_position
 from forebay.units import UnitSystem, say_duration
 
 
-def withheld(model: Model, frame: Frame, name: str, advice_id: str) -> Advice:
-    belief = frame.pools[name]
-    if belief.vote.disputed:
-        return _disputed(model, frame, name, advice_id)
-    cause = "there is no pool level"
+def withheld(frame: Frame, name: str, advice_id: str) -> Advice:
+    belief, cause = frame.pools[name], "there is no pool level"
     if belief.level_age_s is not None:
         cause = f"the pool level is {say_duration(belief.level_age_s)} old"
     text = f"no advice: {cause}; read the staff gauge and follow the written gate schedule"
     return Advice(advice_id, name, frame.time_s, "withheld", text, belief.level.quality)
-
-
-def _disputed(model: Model, frame: Frame, name: str, advice_id: str) -> Advice:
-    """Neither level is safe to act on: the higher opens gates, and the lower may overtop."""
-    alternatives, say = [], model.site.site.units.say
-    parts = ["no advice: the pool's gauges disagree; read the staff gauge before moving a gate"]
-    for gauge, level_m in frame.pools[name].vote.levels_m:
-        each = advise(model, frame, name, model.decide(frame, {name: level_m})[name], advice_id)
-        alternatives.append(Alternative(gauge, level_m, each.text, each.release_m3s, each.settings))
-        parts.append(f"if {gauge} is right, at {say(level_m, 'm')}, {each.text.split(';')[0]}")
-    text, both = "; ".join(parts), tuple(alternatives)
-    return Advice(
-        advice_id, name, frame.time_s, "withheld", text, Quality.SUSPECT, alternatives=both
-    )
 
 
 def advise(model: Model, frame: Frame, name: str, decision: Decision, advice_id: str) -> Advice:

@@ -6,10 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from forebay.basin.pool import Pool
+from forebay.config.rules import Downstream
+from forebay.config.signals import gauge_signals
 from forebay.engine.model import Frame, Model
 from forebay.records import Quality, worst
 from forebay.rules.policy import Decision
+from forebay.rules.safety_hold import HELD
 from forebay.rules.state import LAKE_TERMS
+from forebay.rules.trace import decided_by
 from forebay.rules.wording import label_of, say_gates, say_outlet
 
 Doubts = Iterator[tuple[Quality, str]]
@@ -23,8 +27,12 @@ def caveats_of(
         *_of_the_pool(model, frame, name, decision),
         *_of_the_outlets(model, frame, pool, decision),
         *_of_the_lake(pool, decision),
+        *_of_the_gauges(model, frame, name, decision),
     ]
     for rule, bounds in decision.weighing.bounds.items():
+        if any(fact[0] == HELD for fact in bounds.facts):
+            text = f"{label_of(rule, pool.reservoir)} keeps the bound that it last gave"
+            doubts.append((Quality.ESTIMATED, text))
         if not bounds.checked:
             cause = f" ({bounds.note})" if bounds.note else ""
             text = f"{label_of(rule, pool.reservoir)} could not be checked{cause}"
@@ -37,8 +45,13 @@ def _of_the_pool(model: Model, frame: Frame, name: str, decision: Decision) -> D
     pool, belief, inflow = model.basin.pools[name], frame.pools[name], model.inflow(frame, name)
     if name in model.routed_from_m:
         yield Quality.ESTIMATED, "the pool is routed, not measured"
+    elif belief.source:
+        yield belief.level.quality, f"the pool level is from {belief.source}"
     elif belief.level.quality is not Quality.GOOD:
-        yield belief.level.quality, f"the pool level is {belief.level.quality}"
+        by = " and ".join(belief.vote.agreeing or belief.vote.outvoted)
+        yield belief.level.quality, f"the pool level is {belief.level.quality} (by {by})"
+    for gauge, cause in belief.doubts.items():
+        yield Quality.GOOD, f"{gauge} is in doubt, as it {cause}"
     if outvoted := belief.vote.outvoted if belief.vote.agreeing else []:
         yield Quality.GOOD, f"{' and '.join(outvoted)} outvoted by the other pool gauges"
     if not pool.curve.bottom_m - 1e-3 <= decision.situation.level_m[0] <= pool.curve.top_m:
@@ -72,6 +85,28 @@ def _of_the_outlets(model: Model, frame: Frame, pool: Pool, decision: Decision) 
     gauge = reservoir.tailwater.gauge if reservoir.tailwater else None
     if gauge and np.isnan(now.signals.get(gauge.key, np.nan)):
         yield Quality.SUSPECT, f"the tailwater gauge, {gauge.name}, is silent"
+
+
+def _of_the_gauges(model: Model, frame: Frame, dam: str, decision: Decision) -> Doubts:
+    """The doubted gauges, other than of the pool's level, that the decision rests on."""
+    site, pool, belief = model.site, model.basin.pools[dam], frame.pools[dam]
+    reservoir, tracks = pool.reservoir, model.observer.logs.tracks
+    assert pool.policy
+    uses = {name: "the release" for name in reservoir.flow_gauges if belief.gates}
+    uses.pop(reservoir.inflow_gauge or "", None)
+    if reservoir.inflow_gauge and belief.estimated_s is None and belief.inflow.value is not None:
+        uses[reservoir.inflow_gauge] = "the inflow"
+    if rule := reservoir.rules.get(deciding := decided_by(pool.policy, decision)):
+        point = site.control_points[rule.at] if isinstance(rule, Downstream) else None
+        names = [each.name for each in gauge_signals([rule, point])]
+        names += [point.gauge] if point and point.gauge else []
+        uses |= dict.fromkeys(names, label_of(deciding, reservoir))
+    for name, use in uses.items():
+        if name not in reservoir.level_gauges:
+            sample = model.observer.latest(name, frame.time_s) if name in tracks else None
+            troubled = name not in tracks and model.observer.logs.senders[name].troubles
+            if troubled or (sample and sample.quality is Quality.SUSPECT):
+                yield Quality.SUSPECT, f"{use} rests on {name}, which is in doubt"
 
 
 def _of_the_lake(pool: Pool, decision: Decision) -> Doubts:

@@ -8,18 +8,21 @@ from dataclasses import replace
 from forebay.alarms.issuer import Issuer
 from forebay.config.loading import build_site
 from forebay.config.usage import modelled_gauges
-from forebay.engine import handover, notices, snapshots
+from forebay.engine import doubted_gauges, handover, notices, snapshots
 from forebay.engine.advice import advise, withheld
 from forebay.engine.commands.amendments import amended
 from forebay.engine.desk import Desk
 from forebay.engine.duty import actions
-from forebay.engine.duty.watchkeeper import Books, Watchkeeper
+from forebay.engine.duty.watchkeeper import Books, EntryNote, Watchkeeper
+from forebay.engine.hand_entries import HandEntries
 from forebay.engine.intake import Intake, Logs
 from forebay.engine.model import Frame, Model
 from forebay.engine.observations import Observer
 from forebay.engine.outsets import outset_of
 from forebay.engine.reports import reports
+from forebay.engine.rival_levels import advise_among, rival_gauges
 from forebay.forecast.outset import Outset
+from forebay.hydrology.arrays import Array
 from forebay.records import (
     Act,
     Action,
@@ -67,6 +70,7 @@ class Engine:
         self._intake = Intake(self.site, logs)
         self.model = Model(self.site, Observer(self.site, logs), loaded.routed_from_m)
         self.keeper = Watchkeeper(self.model, self.desk, self.books)
+        self._entries = HandEntries(self.model, self.keeper, self._read, self._undo)
 
     @property
     def time_s(self) -> float:
@@ -84,11 +88,13 @@ class Engine:
         if isinstance(item, Action) and item.verb in ("select", "operate"):
             self._pass_time()
         match item:
+            case Reading() if item.stands_s is not None:
+                self._entries.enter(item, self.frame)
             case Reading():
                 self._read(item)
             case Tick():
                 self._tick(self._step_before(item.time_s))
-            case Forecast():
+            case Forecast() if item.revision >= self.desk.revision:
                 issuer.issue(self.desk.publish(item))
                 if self._on_watch:
                     self.keeper.foresee(self.frame)
@@ -129,8 +135,13 @@ class Engine:
 
     def _act(self, action: Action) -> None:
         events = self.books.issuer.events
-        place, act = len(events), actions.answer(self.keeper, self._written, action, self.frame)
+        place, act = (
+            len(events),
+            actions.answer(self.keeper, self._entries, self._written, action, self.frame),
+        )
         events.insert(place, act)
+        if act.done and action.verb == "override":
+            self._frames = [self.model.taken_over(each, action.subject) for each in self._frames]
         if act.done and action.verb in actions.AMENDING:
             self._amend()
         elif act.done and action.verb == "take-out":
@@ -143,13 +154,15 @@ class Engine:
         self.desk.plans = []
         self._configure(self.loaded, self._intake.logs)
         if len(self._frames) > 1:
-            now_s = self.books.issuer.now_s
-            frame = self.model.with_gates_at(self.frame, now_s)
-            advice = [
-                replace(e, time_s=now_s) for e in self._advise(frame, self.model.decide(frame))
-            ]
-            self.books.issuer.events += advice
-            self.keeper.advise(advice, frame)
+            self.books.issuer.events += (advice := self._advice_now())
+            self.keeper.advise(
+                advice, self.model.with_gates_at(self.frame, self.books.issuer.now_s)
+            )
+
+    def _advice_now(self) -> list[Advice]:
+        now_s = self.books.issuer.now_s
+        frame = self.model.with_gates_at(self.frame, now_s)
+        return [replace(e, time_s=now_s) for e in self._advise(frame, self.model.decide(frame))]
 
     def _start(self, started: Started) -> None:
         issuer = self.books.issuer
@@ -171,7 +184,8 @@ class Engine:
         """What a forecast would start from, once there has been a step."""
         if not (self._frames[-1].tracking and len(self._frames) > 1):
             return None
-        return outset_of(self.model, self._frames, self.desk.rain)
+        outset = outset_of(self.model, self._frames, self.desk.rain)
+        return replace(outset, revision=self.desk.revision)
 
     def snapshot(self) -> bytes:
         return snapshots.encode(self.frozen())
@@ -194,29 +208,33 @@ class Engine:
     def _step_before(self, time_s: float) -> float:
         return time_s // self.site.site.step_s * self.site.site.step_s
 
-    def _read(self, reading: Reading) -> None:
-        if (taken := self._intake.take(reading)) is None:
+    def _read(self, reading: Reading, held: str = "") -> None:
+        if (taken := self._intake.take(reading, held)) is None:
             return
-        (measurement, from_s), issuer = taken, self.books.issuer
-        issuer.issue(measurement)
+        measurement, from_s = taken
+        self.books.issuer.issue(measurement)
         if reading.gauge in self._modelled:
             self._rework(measurement, from_s)
-        if reading.stands_s is not None:
-            who, text = reading.fault.removeprefix("entered by "), reading.raw
-            issuer.issue(
-                Act(
-                    issuer.new_id("entry"),
-                    issuer.now_s,
-                    who,
-                    "enter",
-                    reading.gauge,
-                    "",
-                    True,
-                    text,
-                )
-            )
         if self._on_watch:
             self.keeper.read(reading, measurement, self.frame)
+
+    def _undo(self, gauge: str, time_s: float, note: EntryNote | None) -> None:
+        """An entry has been withdrawn, and all that followed from it goes too, at once."""
+        issuer = self.books.issuer
+        if time_s <= self.time_s:
+            self.desk.discard(time_s)
+        if gauge in self._modelled and time_s <= self.time_s and len(self._frames) > 1:
+            self._redo_from_s = min(self._redo_from_s or time_s, time_s) - 1e-3
+            self._redo(decide_again=True)
+            doubted_gauges.mark(self.model, self.frame)
+            events = [*reports(self.model, self.frame), *self._notices(self.frame)]
+            events += self._advice_now()
+            issuer.events += events
+            self.keeper.step(self.frame, self.notices, events)
+        else:
+            self.keeper.judge_levels(gauge, self.frame)
+        if note:
+            self.keeper.retract(note, self.frame)
 
     def _rework(self, measurement: Measurement, from_s: float | None) -> None:
         # A reading on a step's end belongs to that step; rain that starts there does not.
@@ -230,9 +248,11 @@ class Engine:
         if time_s == self.time_s:
             return
         # If the clock has been set back, so is the model.
-        self._frames = [frame for frame in self._frames if frame.time_s < time_s]
+        last, self._frames = self.frame, [each for each in self._frames if each.time_s < time_s]
         if not self._frames or time_s - self.time_s > LONGEST_CATCH_UP_S:
-            self._frames = [self.model.start(time_s - self.site.site.step_s)]
+            self._frames = [
+                handover.with_doubts(self.model.start(time_s - self.site.site.step_s), last)
+            ]
         self._redo()
         oldest_s = time_s - self.site.site.look_back_s - self.site.site.step_s
         while self.time_s < time_s:
@@ -240,41 +260,51 @@ class Engine:
             if self._frames[0].time_s < oldest_s:
                 del self._frames[0]
         self._intake.prune(self._frames[0].time_s)
+        doubted_gauges.mark(self.model, self.frame)
         events = self._issue(self.frame)
         self.books.issuer.events += events
         if self._on_watch:
             self.keeper.step(self.frame, self.notices, events)
 
-    def _redo(self) -> None:
-        """Work the steps again that a late reading bears on. What was issued stays issued."""
+    def _redo(self, decide_again: bool = False) -> None:
+        """Work the steps again that a late reading bears on. What was issued stays issued.
+
+        The rules keep what they remembered, unless they are to `decide_again`.
+        """
         if (from_s := self._redo_from_s) is not None:
             for at in range(1, len(self._frames)):
                 if (old := self._frames[at]).time_s > from_s:
-                    decided = {n: (p.openings, p.memory) for n, p in old.basin.pools.items()}
                     frame = self.model.advance(self._frames[at - 1])
+                    decided = {n: (p.openings, p.memory) for n, p in old.basin.pools.items()}
+                    if decide_again:
+                        decided = _outcome(self.model.decide(frame))
                     self._frames[at] = self.model.obey(frame, decided)
         self._redo_from_s = None
 
     def _issue(self, frame: Frame) -> list[Event]:
-        events = list(reports(self.model, frame))
-        before, self.notices = self.notices, notices.standing(self.model, frame, self.loaded.time_s)
-        events += notices.changes(before, self.notices, frame.time_s)
+        events = [*reports(self.model, frame), *self._notices(frame)]
         events += self.desk.score(self.model, frame)
         decisions = self.model.decide(frame, orders=self.desk.orders(self.site, frame.time_s))
         events += self._advise(frame, decisions)
-        decided = {name: (each.openings, each.situation.memory) for name, each in decisions.items()}
-        self._frames[-1] = self.model.obey(frame, decided)
+        self._frames[-1] = self.model.obey(frame, _outcome(decisions))
         return events
+
+    def _notices(self, frame: Frame) -> Iterator[Event]:
+        before, self.notices = self.notices, notices.standing(self.model, frame, self.loaded.time_s)
+        return notices.changes(before, self.notices, frame.time_s)
 
     def _advise(self, frame: Frame, decisions: dict[str, Decision]) -> Iterator[Advice]:
         for name, pool in self.model.basin.pools.items():
             if pool.policy:
                 self._issued += 1
                 advice_id = f"{name}-{self._issued}"
-                if decision := decisions.get(name):
+                decision = decisions.get(name)
+                if rivals := rival_gauges(self.model, frame, name):
+                    yield advise_among(self.model, frame, name, rivals, decision, advice_id)
+                elif decision:
                     yield advise(self.model, frame, name, decision, advice_id)
                 else:
-                    yield withheld(self.model, frame, name, advice_id)
+                    yield withheld(frame, name, advice_id)
 
     def _reload(self, loaded: SiteLoaded) -> None:
         self.keeper.interrupt("the site file was changed")
@@ -283,6 +313,13 @@ class Engine:
         old_site, old_model = self.site, self.model
         site = build_site(loaded.document, loaded.files.__getitem__)
         self._configure(loaded, handover.logs_for(site, old_site, self._intake.logs))
+        moved = list(handover.moved_levels(self.model, old_model, self.frame))
         self._frames = [handover.frame_for(self.model, old_model, self._frames[-1])]
         self._note_site("reload")
         self.keeper.take_over()
+        for name, cause in moved:
+            self.keeper.level_moved(name, cause)
+
+
+def _outcome(decisions: dict[str, Decision]) -> dict[str, tuple[Array, dict[str, Array]]]:
+    return {name: (each.openings, each.situation.memory) for name, each in decisions.items()}

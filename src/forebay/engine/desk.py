@@ -49,6 +49,7 @@ class Desk:
     due: dict[float, list[Due]] = field(default_factory=dict)
     tallies: dict[Key, Tally] = field(default_factory=dict)
     last: Forecast | None = None  # for alarms and warnings
+    revision: int = 0  # a forecast of an earlier one rests on an entry that has been withdrawn
 
     def current(self, site: Site, now_s: float) -> Forecast | None:
         return self.last if self.last and _stands(site, now_s - self.last.time_s) else None
@@ -60,6 +61,14 @@ class Desk:
             self.rain[given.source] = replace(last, fault=given.fault)
         elif not (last and last.times_s and given.issued_s < last.issued_s):
             self.rain[given.source] = given
+
+    def discard(self, from_s: float) -> None:
+        """What was forecast from this time on rests on a reading that has been withdrawn."""
+        self.revision += 1
+        if self.last and self.last.time_s >= from_s:
+            self.last, self.plans = None, []
+        for due_s, dues in self.due.items():
+            self.due[due_s] = [each for each in dues if due_s - each.key[3] < from_s]
 
     def publish(self, forecast: Forecast) -> Forecast:
         plan = forecast.plan

@@ -1,5 +1,7 @@
 """A reading that a person has taken by eye."""
 
+from dataclasses import replace
+
 from forebay import units
 from forebay.config.site import Site
 from forebay.engine.clocks import SKEW_S
@@ -20,6 +22,7 @@ def entered(
     now_s: float,
     time_s: float | None,
     stands_s: float | None,
+    confirmed: bool = False,
 ) -> Reading:
     """`value` is a quantity with its unit, or on or off."""
     if (written := site.gauges.get(gauge)) is None:
@@ -48,4 +51,9 @@ def entered(
         datum_m = getattr(written, "datum_m", 0)
         datum = f"; its datum of {datum_m:g} m must be included" * bool(datum_m)
         raise InputError(f'"{value}" was not stored: {judged.note}{datum}')
-    return reading
+    return as_confirmed(reading) if confirmed else reading
+
+
+def as_confirmed(entry: Reading) -> Reading:
+    """Its number keeps it from passing for a repeat of the entry that was held."""
+    return replace(entry, confirmed=True, sequence=1)

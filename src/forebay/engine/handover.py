@@ -1,12 +1,16 @@
 """What carries over when a new site file comes into force."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from forebay.config.gauges import LevelGauge
 from forebay.config.site import Site
 from forebay.engine.intake import Logs
 from forebay.engine.model import Frame, Model
+from forebay.engine.pools.belief import Belief
+from forebay.engine.voting import Vote
 from forebay.hydrology.arrays import Array
 from forebay.rules.state import PoolState
 
@@ -22,15 +26,20 @@ _SCALE_KEYS = (
     "looks_down",
     "density",
 )
+_MOVED_M = 0.01
 
 
-def logs_for(site: Site, old_site: Site, logs: Logs) -> Logs:
-    kept = {
+def _on_the_same_scale(site: Site, old_site: Site) -> set[str]:
+    return {
         name
         for name, gauge in site.gauges.items()
         if (old := old_site.gauges.get(name))
         and all(getattr(gauge, key, None) == getattr(old, key, None) for key in _SCALE_KEYS)
     }
+
+
+def logs_for(site: Site, old_site: Site, logs: Logs) -> Logs:
+    kept = _on_the_same_scale(site, old_site)
     return Logs(
         {name: each for name, each in logs.senders.items() if name in kept},
         {name: each for name, each in logs.tracks.items() if name in kept},
@@ -38,10 +47,61 @@ def logs_for(site: Site, old_site: Site, logs: Logs) -> Logs:
     )
 
 
+def with_doubts(frame: Frame, old: Frame) -> Frame:
+    """A model that starts afresh still doubts the sensors that were doubted."""
+    for name in frame.pools.keys() & old.pools.keys():
+        was = old.pools[name]
+        sensors = {gauge: each for gauge, each in was.sensors.items() if each.doubt}
+        frame.pools[name] = Belief(vote=Vote(None, distrusted=was.vote.distrusted), sensors=sensors)
+    return frame
+
+
+def moved_levels(model: Model, old_model: Model, old: Frame) -> Iterator[tuple[str, str]]:
+    """Each pool whose level, or storage at that level, the new site file changes, and how."""
+    site, old_site, say = model.site, old_model.site, model.site.site.units.say
+    kept = _on_the_same_scale(site, old_site)
+    for name, reservoir in site.reservoirs.items():
+        if (was := old_site.reservoirs.get(name)) is None:
+            continue
+        changes = []
+        for gauge in reservoir.level_gauges:
+            now, before = site.gauges[gauge], old_site.gauges.get(gauge)
+            if isinstance(now, LevelGauge) and isinstance(before, LevelGauge) and gauge not in kept:
+                by_m = now.datum_m - before.datum_m
+                moved = (
+                    f"the datum of {gauge} {'up' if by_m > 0 else 'down'} by {say(abs(by_m), 'm')}"
+                )
+                changes.append(f"moves {moved}" if by_m else f"changes the scale of {gauge}")
+        if (level_m := old.pools[name].level.value) is not None:
+            storage_m3 = was.storage.storage_m3(np.array(level_m))
+            if abs(by_m := float(reservoir.storage.level_m(storage_m3)) - level_m) >= _MOVED_M:
+                way = f"{say(abs(by_m), 'm')} {'higher' if by_m > 0 else 'lower'}"
+                changes.append(f"has a storage table that puts the present volume {way}")
+        if changes:
+            yield name, f"at {name}, the new site file {' and '.join(changes)}"
+
+
 def frame_for(model: Model, old_model: Model, old: Frame) -> Frame:
     """Each part keeps its state if that still fits it, and otherwise starts afresh."""
+    frame, kept = (
+        _carried_over(model, old_model, old),
+        _on_the_same_scale(model.site, old_model.site),
+    )
+    for name, belief in frame.pools.items():
+        # A reading on a new scale cannot be compared with the last, so it makes no inflow.
+        sensors = {
+            gauge: each if gauge in kept else replace(each, read_m=None, jump=None)
+            for gauge, each in belief.sensors.items()
+            if gauge in model.site.reservoirs[name].level_gauges
+        }
+        same = kept.issuperset(old_model.site.level_gauges_of(name))
+        frame.pools[name] = replace(belief, sensors=sensors, staff=belief.staff if same else None)
+    return frame
+
+
+def _carried_over(model: Model, old_model: Model, old: Frame) -> Frame:
     step_s = model.basin.step_s
-    frame = model.start(old.time_s // step_s * step_s)
+    frame = with_doubts(model.start(old.time_s // step_s * step_s), old)
     if step_s != old_model.basin.step_s:
         return frame
     basin, was = frame.basin, old.basin
@@ -66,8 +126,9 @@ def frame_for(model: Model, old_model: Model, old: Frame) -> Frame:
             storage_m3 = model.basin.pools[name].curve.storage_m3(level_m)
             basin.pools[name] = _refitted(model, old_model, name, was.pools[name], storage_m3)
             same_gates = _layout(model, name) == _layout(old_model, name)
-            if same_gates and abs(storage_m3[0] - was.pools[name].storage_m3[0]) < 1:
-                frame.pools[name] = old.pools[name]
+            frame.pools[name] = (
+                old.pools[name] if same_gates else replace(old.pools[name], gates=None)
+            )
             kept.append(name)
     for place, outlook in model.basin.dispatch.outlooks.items():
         if place in was.outlooks and outlook.fits(was.outlooks[place]):

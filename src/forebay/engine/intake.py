@@ -13,7 +13,7 @@ from forebay.engine.rain.areal import DRY_FOR_S, RainField
 from forebay.engine.rain.track import Arrival, RainTrack, is_full
 from forebay.engine.repeats import Repeats
 from forebay.engine.screening import Limits, screen
-from forebay.engine.track import Sample, Track
+from forebay.engine.track import LONGEST_PERIOD_S, Sample, Track
 from forebay.records import Measurement, Quality, Reading, worst
 
 _POOL_RATE_M_S, _RIVER_RATE_M_S = 1 / 3600, 2 / 3600
@@ -36,6 +36,8 @@ class Sender:
     fault: str = ""  # why that could not be used
     troubles: dict[str, str] = field(default_factory=dict)  # by kind
     taken_out: str = ""  # by whom and why, while it is out of service
+    unconfirmed: Reading | None = None  # an implausible entry, which waits for a person
+    unconfirmed_why: str = ""
 
 
 @dataclass
@@ -74,6 +76,7 @@ class Intake:
                 if name in site.gauges:
                     self._kept_s[name] = max(self._kept_s[name], alarm.over_s)
         waves_m = {n: r.wave_noise_m for r in site.reservoirs.values() for n in r.level_gauges}
+        self._balanced = [(e.level_gauges, e.flow_gauges) for e in site.reservoirs.values()]
         self._limits = {}
         for name, gauge in site.gauges.items():
             logs.senders.setdefault(name, Sender())
@@ -88,10 +91,15 @@ class Intake:
                 )
                 usual_m_s = _POOL_RATE_M_S if name in waves_m else _RIVER_RATE_M_S
                 spike_m = max(gauge.spike_m, 6 * waves_m.get(name, 0.0))
-                self._limits[name] = Limits(spike_m, gauge.max_rate_m_s or usual_m_s)
+                self._limits[name] = Limits(
+                    spike_m, gauge.max_rate_m_s or usual_m_s, name in waves_m
+                )
 
-    def take(self, reading: Reading) -> tuple[Measurement, float | None] | None:
-        """The measurement, and the earliest time that it bears on. None if it is not news."""
+    def take(self, reading: Reading, held: str = "") -> tuple[Measurement, float | None] | None:
+        """The measurement, and the earliest time that it bears on. None if it is not news.
+
+        `held` is why an entry is not to be used.
+        """
         name = reading.gauge
         if (gauge := self._site.gauges.get(name)) is None or self._is_a_strangers(reading):
             return None
@@ -116,6 +124,8 @@ class Intake:
         kept = _Kept(self._converter.convert(reading, time_s))
         if sender.taken_out and reading.stands_s is None:
             kept = _Kept(Value(kept.judged.value, Quality.BAD, "out of service"))
+        if held:
+            kept, latest = _Kept(Value(kept.judged.value, Quality.BAD, held)), False
         if (number := kept.judged.value) is not None and kept.judged.quality in _USED:
             if isinstance(gauge, RainGauge):
                 uptime_s = reading.uptime_s
@@ -184,11 +194,13 @@ class Intake:
     def _keep(self, name: str, judged: Value, sample: Sample, replaces: bool) -> _Kept:
         gauge, track = self._site.gauges[name], self.logs.tracks[name]
         if replaces:
-            track.remove(sample.time_s)
+            track.remove(sample.time_s, entered=sample.stands_s is not None)
         if not isinstance(gauge, LevelGauge):
             track.add(sample)
             return _Kept(judged, sample.time_s)
         quality, note, from_s, stuck = screen(track, gauge, self._limits[name], sample)
+        if track.doubt and sample.stands_s is None:
+            quality, note = worst(quality, Quality.SUSPECT), f"it {track.doubt}"
         flow_m3s, rated = None, ""
         if gauge.rating:
             flow_m3s, _, rated = gauging.flow_m3s(self._site, self.logs.tracks, name, sample)
@@ -198,8 +210,14 @@ class Intake:
 
     def prune(self, before_s: float) -> None:
         self.logs.kept_from_s = before_s
+        # A pool's next balance needs its flows since its last level, however long ago that was.
+        needed_s: dict[str, float] = {}
+        for levels, flows in self._balanced:
+            last = filter(None, (self.logs.tracks[name].latest(before_s) for name in levels))
+            from_s = min((each.time_s for each in last), default=before_s)
+            needed_s |= dict.fromkeys(flows, max(from_s, before_s - LONGEST_PERIOD_S))
         for name, track in self.logs.tracks.items():
-            track.prune(before_s - self._kept_s[name])
+            track.prune(min(before_s - self._kept_s[name], needed_s.get(name, before_s)))
         for name, rain in self.logs.rain.items():
             rain.prune(before_s - self._kept_s[name])
 

@@ -7,14 +7,18 @@ import numpy as np
 
 from forebay.basin.network import Basin, BasinState, Forcing
 from forebay.basin.pool import PoolForcing
+from forebay.config.alarm_list import alarms_of
 from forebay.config.site import Site
 from forebay.engine.observations import UNSEEN, Observer, Seen
-from forebay.engine.pool_watch import Belief, watch
+from forebay.engine.pools.belief import Belief, believe
+from forebay.engine.pools.flows import PoolStep
+from forebay.engine.pools.sensors import BalanceLimits, Sensor
 from forebay.engine.positions import gates_at, with_meters
 from forebay.forecast import tracking
 from forebay.forecast.tracking import Gauged, Tracking
 from forebay.hydrology.arrays import Array, Flow
 from forebay.records import Quality, worst
+from forebay.rules import safety_hold
 from forebay.rules.policy import Decision
 from forebay.rules.state import PoolState
 
@@ -62,6 +66,18 @@ class Model:
         self._rain_weights |= {
             n: (each.rain, None) for n, each in site.reservoirs.items() if each.rain
         }
+        self._balance_limits = {
+            each.subject: BalanceLimits(each.limit, each.over_s)
+            for each in alarms_of(site)
+            if each.watch == "balance"
+        }
+        self._areas_above_m2 = {
+            name: {
+                n: c.area_m2 for n, c in site.catchments.items() if name in site.downstream_of(n)
+            }
+            for name, each in site.reservoirs.items()
+            if not each.filling_pumps
+        }
 
     def start(self, time_s: float) -> Frame:
         """Rain before the start is unknown, so runoff is suspect until that would have passed."""
@@ -81,10 +97,7 @@ class Model:
         rain = {n: self.observer.rain_mm(*each, end_s) for n, each in self._rain_weights.items()}
         rain_mm = {name: None if mm is None else np.array([mm]) for name, (mm, _) in rain.items()}
         gauges = self.observer.signals(end_s)
-        beliefs = {
-            name: self._watch(name, frame, gauges, rain_mm.get(name))
-            for name in self.site.reservoirs
-        }
+        beliefs = {name: self._believe(name, frame, gauges, rain) for name in self.site.reservoirs}
         measured_over = {n: self._forcing(n, frame, belief) for n, belief in beliefs.items()}
         forcing = Forcing(rain_mm, measured_over, gauges)
         basin = self.basin.advance(frame.basin, forcing)
@@ -131,17 +144,35 @@ class Model:
                 frame = replace(frame, basin=self.basin.correct(frame.basin, name, state))
         return frame
 
-    def _watch(
-        self, name: str, frame: Frame, gauges: Mapping[str, Array], rain_mm: Array | None
+    def _believe(
+        self, name: str, frame: Frame, gauges: Mapping[str, Array], rain: Mapping[str, Seen]
     ) -> Belief:
-        if name not in self.routed_from_m:
-            around = self.basin.surroundings(frame.basin, name, gauges, rain_mm)
-            state, before = frame.basin.pools[name], frame.pools[name]
-            modelled_m3s = self.modelled_inflow(frame, name).value
-            return watch(self.basin.pools[name], self.observer, state, before, around, modelled_m3s)
-        end_s = frame.time_s + self._step_s
-        inflow = self.observer.flow_m3s(self.site.reservoirs[name].inflow_gauge, end_s)
-        return Belief(inflow=UNSEEN if inflow.quality in _UNKNOWN else inflow)
+        if name in self.routed_from_m:
+            end_s = frame.time_s + self._step_s
+            inflow = self.observer.flow_m3s(self.site.reservoirs[name].inflow_gauge, end_s)
+            return Belief(inflow=UNSEEN if inflow.quality in _UNKNOWN else inflow)
+        on_lake_mm = rain.get(name, UNSEEN).value
+        around = self.basin.surroundings(
+            frame.basin, name, gauges, None if on_lake_mm is None else np.array([on_lake_mm])
+        )
+        before, modelled_m3s, most_m3s = (
+            frame.pools[name],
+            self.modelled_inflow(frame, name)[0],
+            None,
+        )
+        if areas_m2 := self._areas_above_m2.get(name):
+            # A sensor that is in doubt does not teach the limit what is usual.
+            estimates = (e.estimate for e in before.sensors.values() if e.estimate and not e.doubt)
+            usual_m3s = max((max(each.inflow_m3s, 0.0) for each in estimates), default=None)
+            fallen = [(area_m2, rain[each].value) for each, area_m2 in areas_m2.items()]
+            limit = before.rain_limit.after(self._step_s, fallen, usual_m3s)
+            before = replace(before, rain_limit=limit)
+            most_m3s = limit.most_m3s(sum(areas_m2.values()), modelled_m3s)
+        step = PoolStep(
+            self.basin.pools[name], self.observer, frame.basin.pools[name], around, modelled_m3s,
+            before.inflow.value, most_m3s,
+        )  # fmt: skip
+        return believe(step, before, self._balance_limits.get(name))
 
     def _forcing(self, name: str, frame: Frame, belief: Belief) -> PoolForcing:
         inflow, before_m3s = None, frame.pools[name].inflow.value
@@ -208,22 +239,29 @@ class Model:
     def decide(
         self,
         frame: Frame,
-        supposed_m: Mapping[str, float] | None = None,
+        supposed: Mapping[str, Sensor] | None = None,
         orders: Mapping[str, tuple[float, float]] | None = None,
     ) -> dict[str, Decision]:
-        """A decision for each reservoir that has rules, and a level that is trusted or supposed."""
+        """A decision for each reservoir that has rules, and a level that can be used.
+
+        For some, a sensor is `supposed` to be right.
+        """
         known = {}
         for name, state in frame.basin.pools.items():
-            belief = frame.pools[name]
-            trusted = belief.level.quality not in _UNKNOWN and not belief.vote.disputed
-            if supposed_m and name in supposed_m:
-                storage_m3 = self.basin.pools[name].curve.storage_m3(np.array([supposed_m[name]]))
-                state, trusted = replace(state, storage_m3=storage_m3), True
-            if name in self.routed_from_m or trusted:
-                inflow_m3s = np.array([self.inflow(frame, name).value], dtype=float)
-                openings = belief.gates.fresh if belief.gates else state.openings
+            belief, inflow_m3s = frame.pools[name], self.inflow(frame, name).value
+            usable, doubt_m3s = belief.is_usable, belief.doubt_m3s
+            if supposed and (sensor := supposed.get(name)):
+                storage_m3 = self.basin.pools[name].curve.storage_m3(np.array([sensor.read_m]))
+                state, usable = replace(state, storage_m3=storage_m3), True
+                if sensor.estimate and (sensor.doubt or belief.estimated_s is not None):
+                    inflow_m3s, doubt_m3s = max(sensor.estimate[0], 0.0), sensor.estimate.doubt_m3s
+            if name in self.routed_from_m or usable:
                 known[name] = replace(
-                    state, inflow_m3s=inflow_m3s, openings=openings, doubt_m3s=belief.doubt_m3s
+                    state,
+                    inflow_m3s=np.array([inflow_m3s], dtype=float),
+                    openings=belief.gates.fresh if belief.gates else state.openings,
+                    doubt_m3s=doubt_m3s,
+                    level_in_doubt=not (name in self.routed_from_m or belief.is_sure),
                 )
         for name, (release_m3s, floor_m3) in (orders or {}).items():
             if name in known:
@@ -240,6 +278,12 @@ class Model:
             if wrong in each.vote.distrusted
         }
         return replace(frame, pools=frame.pools | settled)
+
+    def taken_over(self, frame: Frame, name: str) -> Frame:
+        """A person has set this pool's release, so dam safety no longer holds an old bound."""
+        pool = frame.basin.pools[name]
+        pools = frame.basin.pools | {name: replace(pool, memory=safety_hold.released(pool.memory))}
+        return replace(frame, basin=replace(frame.basin, pools=pools))
 
     def with_gates_at(self, frame: Frame, now_s: float) -> Frame:
         """A frame with the gates as they have since been read."""

@@ -8,6 +8,7 @@ from forebay.units import say_duration
 
 Standing = dict[tuple[str, str], str]  # by subject and kind
 
+_KINDS = {"frozen": "stuck"}
 _MENDED = {"silent": "is heard again", "disagreement": "its level gauges agree again"}
 
 
@@ -24,16 +25,24 @@ def standing(model: Model, frame: Frame, since_s: float) -> Standing:
             dry := model.observer.rain.dry_among_wet(name, frame.time_s)
         ):
             found[name, "dry"] = dry
-    say = model.site.site.units.say
+    site, say = model.site, model.site.site.units.say
     for name, belief in frame.pools.items():
-        if belief.vote.outvoted:
-            levels = ", ".join(f"{gauge} {say(m, 'm')}" for gauge, m in belief.vote.levels_m)
-            verdict = "no majority" if belief.vote.disputed else "the majority is used"
-            if len(belief.vote.levels_m) == 1:
+        vote = belief.vote
+        levels_m = [level_m for _, level_m in vote.levels_m]
+        apart = vote.agreeing and max(levels_m) - min(levels_m) > site.reservoirs[name].agreement_m
+        if vote.outvoted or (vote.doubted and apart):
+            levels = ", ".join(f"{gauge} {say(m, 'm')}" for gauge, m in vote.levels_m)
+            verdict = "no majority" if vote.disputed else "the majority is used"
+            if len(vote.levels_m) == 1:
                 verdict = "those that contradicted it are silent, so enter the staff gauge's level"
+            elif belief.in_doubt and vote.agreeing:
+                verdict = f"{' and '.join(vote.agreeing)} is used"
             found[name, "disagreement"] = f"its level gauges disagree ({levels}); {verdict}"
-        if belief.unmoved:
-            found[name, "stuck"] = "its level is flat though its flows should have moved it"
+        for gauge, sensor in belief.sensors.items():
+            if (doubt := sensor.doubt) and (gauge, "silent") not in found:
+                found[gauge, _KINDS.get(doubt.kind, doubt.kind)] = f"it {doubt.cause}"
+            if doubt and doubt.kind == "frozen" and belief.in_doubt:
+                found[name, "stuck"] = f"{gauge} {doubt.cause}"
     return found
 
 

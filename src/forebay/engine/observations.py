@@ -1,11 +1,12 @@
 """What the gauges say about one step: rain on an area, a level, a flow."""
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from forebay.config.gauges import RainGauge
+from forebay.config.gauges import FlowGauge, RainGauge
 from forebay.config.signals import Signal
 from forebay.config.site import Site
 from forebay.engine import gauging
@@ -41,37 +42,48 @@ class Observer:
     ) -> Seen:
         return Seen(*self.rain.mean_mm(weights, boundary, end_s - self._step_s, end_s))
 
-    def latest(self, name: str | None, time_s: float) -> Sample | None:
-        """The last believed reading, marked stale if the gauge has since fallen silent."""
-        sample = self.logs.tracks[name].standing(time_s) if name else None
+    def latest(self, name: str | None, time_s: float, sensed: bool = False) -> Sample | None:
+        """The last believed reading, marked stale if the gauge has since fallen silent.
+
+        `sensed` leaves out what people have entered.
+        """
+        sample = self.logs.tracks[name].standing(time_s, sensed) if name else None
         if name and sample:
             stands_s = sample.stands_s or self.site.gauges[name].silence_s
             if time_s - sample.time_s > stands_s:
                 return sample._replace(quality=Quality.STALE)
+            if self.logs.tracks[name].doubt and sample.stands_s is None:
+                return sample._replace(quality=Quality.SUSPECT)
         return sample
 
-    def present(self, name: str | None, now_s: float) -> Sample | None:
+    def present(self, name: str | None, now_s: float, sensed: bool = False) -> Sample | None:
         """The same between steps, when a sender's clock may be a little ahead of ours."""
         last_s = self.logs.senders[name].last_s or now_s if name else now_s
-        sample = self.latest(name, max(now_s, last_s))
+        sample = self.latest(name, max(now_s, last_s), sensed)
         # Further ahead than that, our own clock has gone back, and its age is not known.
         if sample and last_s > now_s + SKEW_S:
             return sample._replace(quality=Quality.STALE)
         return sample
-
-    def in_step(self, name: str, end_s: float) -> list[Sample]:
-        return self.logs.tracks[name].between(end_s - self._step_s, end_s)
 
     def flow_m3s(self, name: str | None, time_s: float) -> Seen:
         if name is None or (sample := self.latest(name, time_s)) is None:
             return UNSEEN
         return Seen(*gauging.flow_m3s(self.site, self.logs.tracks, name, sample)[:2])
 
-    def mean(self, name: str, end_s: float) -> float | None:
-        return self.logs.tracks[name].mean(end_s - self._step_s, end_s)
+    def mean(self, name: str, start_s: float, end_s: float) -> float | None:
+        """A gate that speaks only when it moves stays put until then. All else changes steadily."""
+        gauge, track = self.site.gauges[name], self.logs.tracks[name]
+        if isinstance(gauge, FlowGauge) and gauge.averaged:
+            return track.mean_of_means(start_s, end_s)
+        sloped_s = math.inf
+        if gauge.type in ("gate-position", "contact"):
+            sloped_s = 1.5 * (gauge.interval_s or 0.0)
+        elif not gauge.port and not gauge.interval_s:
+            sloped_s = gauge.silence_s
+        return track.mean(start_s, end_s, sloped_s)
 
-    def mean_flow_m3s(self, name: str, end_s: float) -> float | None:
-        if (value := self.mean(name, end_s)) is None:
+    def mean_flow_m3s(self, name: str, start_s: float, end_s: float) -> float | None:
+        if (value := self.mean(name, start_s, end_s)) is None:
             return None
         sample = Sample(end_s, value, Quality.GOOD)
         return gauging.flow_m3s(self.site, self.logs.tracks, name, sample)[0]

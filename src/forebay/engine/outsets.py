@@ -97,7 +97,7 @@ def _of_pools(model: Model, frame: Frame) -> Doubts:
             yield Quality.ESTIMATED, f"the inflow to {name} is taken to stay as it is"
         if name in model.routed_from_m or belief.level.value is None:
             continue
-        if belief.vote.disputed:
+        if belief.is_disputed:
             yield Quality.SUSPECT, f"the gauges of {name} disagree, and the highest is taken"
         elif belief.level.quality not in _BELIEVED:
             yield Quality.SUSPECT, f"the level of {name} is {belief.level.quality}"

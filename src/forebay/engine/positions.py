@@ -33,9 +33,18 @@ def with_meters(observer: Observer, works: Works, openings: Array, end_s: float)
 
 
 def read_gates(
-    observer: Observer, works: Works, last: Array, level_m: float, outside_m: Array, end_s: float
+    observer: Observer,
+    works: Works,
+    last: Array,
+    level_m: float,
+    outside_m: Array,
+    end_s: float,
+    period_s: tuple[float, float],
 ) -> Gates:
-    """`last` is the openings as they were, which tell whether a siphon is primed."""
+    """`last` is the openings as they were, which tell whether a siphon is primed.
+
+    The means are over the period.
+    """
     now = with_meters(observer, works, works.primed(np.array([level_m]), last), end_s).copy()
     mean, fresh = now.copy(), now.copy()
     metered_m3s, metered_mean_m3s, quality = {}, {}, Quality.GOOD
@@ -44,11 +53,11 @@ def read_gates(
         flow = observer.flow_m3s(meter, end_s)
         positions = flow.quality if structure in works.metered else Quality.GOOD
         if isinstance(structure, Gated):
-            columns, positions = _positions(observer, structure, end_s)
+            columns, positions = _positions(observer, structure, end_s, period_s)
             now[rows], mean[rows], fresh[rows] = columns
         if meter and flow.value is not None and flow.quality is not Quality.STALE:
             metered_m3s[name] = max(flow.value, 0.0)
-            metered_mean_m3s[name] = max(observer.mean_flow_m3s(meter, end_s) or 0.0, 0.0)
+            metered_mean_m3s[name] = max(observer.mean_flow_m3s(meter, *period_s) or 0.0, 0.0)
             if (
                 isinstance(structure, Gated)
                 and positions is not Quality.GOOD
@@ -69,11 +78,14 @@ def gates_at(
     """Between steps, when a sender's clock may be a little ahead of ours."""
     names = (name for each in works.operated for name in each.outlet.position_gauges)
     time_s = max([now_s, *(observer.logs.senders[name].last_s or now_s for name in names)])
-    return read_gates(observer, works, state.openings, level_m, state.tailwater_m, time_s)
+    pool = works, state.openings, level_m, state.tailwater_m
+    return read_gates(observer, *pool, time_s, (time_s - 1, time_s))
 
 
-def _positions(observer: Observer, structure: Gated, end_s: float) -> tuple[Array, Quality]:
-    """Openings now, over the step, and where fresh."""
+def _positions(
+    observer: Observer, structure: Gated, end_s: float, period_s: tuple[float, float]
+) -> tuple[Array, Quality]:
+    """Openings now, over the period, and where fresh."""
     outlet, travel = structure.outlet, structure.travel
     columns, quality = np.full((3, outlet.count, 1), np.nan), Quality.GOOD
     for row in range(outlet.count):
@@ -82,7 +94,7 @@ def _positions(observer: Observer, structure: Gated, end_s: float) -> tuple[Arra
         found = sample.quality if sample else Quality.MISSING
         if name and sample:
             size = 1.0 if observer.site.gauges[name].si_unit == travel.unit else travel.full
-            columns[:, row, 0] = sample.value, observer.mean(name, end_s), sample.value
+            columns[:, row, 0] = sample.value, observer.mean(name, *period_s), sample.value
             columns[:, row] *= size
         if found in (Quality.STALE, Quality.MISSING):
             if row + 1 in outlet.out_of_service:

@@ -51,6 +51,12 @@ class Repeats:
             self.numbered = [*self.numbered[-_IN_FLIGHT:], seen]
         return Novelty(len(same_time), corrects)
 
+    def revise(self, time_s: float, now_s: float) -> int:
+        """The reading of this time is void. Returns how many have borne that time before."""
+        earlier = [each._replace(value=None) for each in self.by_time.get(time_s, [])]
+        self.by_time[time_s] = [*earlier, Delivery(None, None, now_s)]
+        return max(len(earlier), 1)
+
     def _repeats_untimed(self, seen: Delivery, retained: bool) -> bool:
         if self.last is None:
             return False

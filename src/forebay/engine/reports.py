@@ -9,7 +9,7 @@ from forebay.config.gauges import LevelGauge
 from forebay.config.outlets.rated import Turbine
 from forebay.engine.model import Frame, Model
 from forebay.engine.observations import Seen
-from forebay.engine.pool_watch import Belief
+from forebay.engine.pools.belief import Belief
 from forebay.hydrology.outlets.law import higher_m
 from forebay.hydrology.outlets.machines import power_w
 from forebay.records import (
@@ -70,6 +70,8 @@ def _pool(model: Model, frame: Frame, name: str) -> PoolReport:
     extremes_m = [level_m for _, level_m in belief.vote.levels_m]
     for gauge, _ in belief.vote.levels_m:
         extremes_m += [each.value for each in model.observer.logs.tracks[gauge].held]
+    extremes_m += [each.jump.value for each in belief.sensors.values() if each.jump]
+    extremes_m += [level.value] if belief.source and level.value is not None else []
     state, written = frame.basin.pools[name], pool.reservoir
     tailwater_m, power = _below(pool, state, belief, outflow)
     has = written.rain, written.evaporation, written.seepage, written.withdrawals
@@ -79,6 +81,7 @@ def _pool(model: Model, frame: Frame, name: str) -> PoolReport:
         name, frame.time_s, *level, belief.level_age_s, storage_m3, *inflow, modelled.value,
         *outflow, zone, rule_curve_m, named_tops_m, finite(tailwater_m), finite(power), lake_m3s,
         min(extremes_m, default=None), max(extremes_m, default=None),
+        belief.balance_m3s, belief.source,
     )  # fmt: skip
 
 

@@ -5,12 +5,13 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from forebay.config.gauges import LevelGauge
-from forebay.engine.track import Run, Sample, Track
+from forebay.engine.track import Run, Sample, Step, Track
 from forebay.records import Quality, worst
 from forebay.units import say_duration
 
 _LASTS_S = 60.0  # a jump that holds this long, over two readings or more, is not a spike
 _MOST_HELD = 1000
+_GOES_ON = 0.3  # a jump is a flood if the water keeps this share of its speed
 _LIVELY = 30  # tolerances that it must have moved just before, for a flat line to be unlikely
 _SETTLES_S = 86400.0  # after this, water that stopped abruptly is taken to be calm
 
@@ -18,6 +19,7 @@ _SETTLES_S = 86400.0  # after this, water that stopped abruptly is taken to be c
 class Limits(NamedTuple):
     spike_m: float
     rate_m_s: float
+    of_pool: bool = False  # whose steps are judged against its flows, at the end of each step
 
     def allowance_m(self, span_s: float) -> float:
         hours = span_s / 3600
@@ -36,8 +38,11 @@ class Finding(NamedTuple):
 
 def screen(track: Track, gauge: LevelGauge, limits: Limits, sample: Sample) -> Finding:
     """Add a reading to its track, unless it is a spike or may yet prove to be one."""
+    if sample.stands_s is not None:
+        return _entered(track, limits, sample)
     time_s, doubted = sample.time_s, sample._replace(quality=worst(sample.quality, Quality.SUSPECT))
-    before, after = track.latest(time_s), track.following(time_s)
+    before, after = track.sensed(time_s), track.following(time_s)
+    after = after if after and after.stands_s is None else None
     if after or (track.held and time_s < track.held[-1].time_s):
         if (
             before
@@ -50,7 +55,7 @@ def screen(track: Track, gauge: LevelGauge, limits: Limits, sample: Sample) -> F
 
     held, track.held = track.held, []
     from_s, note = held[0].time_s - 1e-3 if held else time_s, ""
-    if before and sample.stands_s is None and not limits.joins(before, sample):
+    if before and not limits.joins(before, sample):
         change_m = sample.value - before.value
         if (
             held
@@ -65,17 +70,21 @@ def screen(track: Track, gauge: LevelGauge, limits: Limits, sample: Sample) -> F
             track.held = [*held[:_MOST_HELD], doubted]
             note = f"a jump of {change_m:+.2f} m; used if it lasts"
             return Finding(Quality.SUSPECT, note, from_s)
-        if held and limits.joins(held[0], sample):  # a flood would have gone on
-            track.stepped_from = track.stepped_from or before
-            track.steps_s = [*track.steps_s[-20:], held[0].time_s]
+        if held and _has_stopped(limits, before, held[0], sample):
+            step = Step(
+                held[0].time_s, held[0].value - before.value, held[0].time_s - before.time_s
+            )
+            track.steps = [*track.steps[-20:], step]
+            if not limits.of_pool:
+                track.stepped_from = track.stepped_from or before
         for each in held:
             track.add(each)
         sample, note = doubted, "changing faster than is usual; used"
     elif held:
         note = "the jump before this was a spike"
-    if (origin := track.stepped_from) and (sample.stands_s or limits.joins(origin, sample)):
+    if track.stepped_from and _is_back(track, limits, sample):
         track.stepped_from = None
-    elif origin:
+    elif origin := track.stepped_from:
         sample = doubted
         note = f"it stepped from {origin.value:.2f} m faster than water can; used, but check it"
     stuck = _stuck(track, gauge, sample)
@@ -83,9 +92,36 @@ def screen(track: Track, gauge: LevelGauge, limits: Limits, sample: Sample) -> F
     return Finding(doubted.quality if stuck else sample.quality, stuck or note, from_s, bool(stuck))
 
 
+def _entered(track: Track, limits: Limits, entry: Sample) -> Finding:
+    """An entry that agrees with a sensor ends the doubt about its step."""
+    sensed = track.sensed(entry.time_s)
+    if sensed and track.stepped_from and not limits.of_pool:
+        hours = min(entry.time_s - sensed.time_s, 900.0) / 3600
+        if abs(entry.value - sensed.value) <= limits.spike_m + hours / 2:
+            track.stepped_from = None
+    track.add(entry)
+    return Finding(entry.quality, "", entry.time_s)
+
+
+def _has_stopped(limits: Limits, before: Sample, jump: Sample, sample: Sample) -> bool:
+    """A flood would have gone on."""
+    rate_m_s = (jump.value - before.value) / max(jump.time_s - before.time_s, 1e-3)
+    since_m_s = (sample.value - jump.value) / (sample.time_s - jump.time_s)
+    return limits.joins(jump, sample) and since_m_s / rate_m_s < _GOES_ON
+
+
+def _is_back(track: Track, limits: Limits, sample: Sample) -> bool:
+    """Whether the steps have cancelled, or a river that stepped up has gone down again."""
+    origin = track.stepped_from
+    assert origin
+    offset_m = sum(each.size_m for each in track.steps if each.time_s > origin.time_s)
+    receded = offset_m > 0 and sample.value <= origin.value + limits.spike_m
+    return receded or abs(offset_m) <= 2 * limits.spike_m * (len(track.steps) > 1)
+
+
 def _carries_on(track: Track, limits: Limits, before: Sample, sample: Sample) -> bool:
     """Whether a steep change goes on as the last one went."""
-    earlier, span_s = track.latest(before.time_s - 1e-3), sample.time_s - before.time_s
+    earlier, span_s = track.sensed(before.time_s - 1e-3), sample.time_s - before.time_s
     if earlier is None or span_s > 3 * (before.time_s - earlier.time_s):
         return False
     trend_m = (before.value - earlier.value) * span_s / (before.time_s - earlier.time_s)
@@ -123,7 +159,7 @@ def _extended(track: Track, run: Run | None, sample: Sample, within_m: float) ->
     if run and max(run.high, high) - min(run.low, low) <= within_m:
         return Run(min(run.since_s, since_s), min(run.low, low), max(run.high, high), run.unlikely)
     # The end of the run that broke may be the start of the next.
-    for earlier in reversed(track.samples):
+    for earlier in (each for each in reversed(track.samples) if each.stands_s is None):
         lower, higher = min(low, earlier.value), max(high, earlier.value)
         if higher - lower > within_m:
             break

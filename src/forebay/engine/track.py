@@ -2,6 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
+from itertools import pairwise
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from forebay.records import Quality
 _TIME = attrgetter("time_s")
 # A jump that no later reading has settled is used after this time, in case it is a flood.
 _LONGEST_HOLD_S = 600.0
+LONGEST_PERIOD_S = 3 * 86400.0  # between two levels of a pool, for them to give an inflow
 
 
 class Sample(NamedTuple):
@@ -28,22 +30,55 @@ class Run(NamedTuple):
     unlikely: bool | None = None  # judged once, when it has lasted
 
 
+class Step(NamedTuple):
+    """A jump that stayed, and that the water before and after it does not account for."""
+
+    time_s: float
+    size_m: float
+    span_s: float  # since the reading before it
+
+
 @dataclass
 class Track:
     samples: list[Sample] = field(default_factory=list)
     held: list[Sample] = field(default_factory=list)  # a jump that has yet to last
     flat: Run | None = None
     frozen: Run | None = None
-    stepped_from: Sample | None = None  # the level before a step that no flood could have made
-    steps_s: list[float] = field(default_factory=list)  # when the latest such steps were
+    stepped_from: Sample | None = None  # a river's level before a step that is still in doubt
+    steps: list[Step] = field(default_factory=list)  # the latest
+    doubt: str = ""  # why a pool's sensor was in lasting doubt at the end of the last step
+    cleared_s: float | None = None  # when a person last said that the sensor is right
+    entries: list[Sample] = field(default_factory=list)  # those of the samples that people entered
 
     def add(self, sample: Sample) -> None:
         self.samples.insert(bisect_right(self.samples, sample.time_s, key=_TIME), sample)
+        if sample.stands_s is not None:
+            self.entries.insert(bisect_right(self.entries, sample.time_s, key=_TIME), sample)
 
-    def remove(self, time_s: float) -> None:
-        self.held = [each for each in self.held if each.time_s != time_s]
-        first = bisect_left(self.samples, time_s, key=_TIME)
-        del self.samples[first : bisect_right(self.samples, time_s, key=_TIME)]
+    def withdraw(self, entry: Sample) -> None:
+        self.entries.remove(entry)
+        self.samples = [each for each in self.samples if each != entry]
+
+    def remove(self, time_s: float, entered: bool) -> None:
+        """An entry replaces an entry, and a sensor's reading a sensor's."""
+
+        def others(samples: list[Sample]) -> list[Sample]:
+            return [e for e in samples if e.time_s != time_s or (e.stands_s is not None) != entered]
+
+        self.held, self.entries = others(self.held), others(self.entries)
+        first, last = (at(self.samples, time_s, key=_TIME) for at in (bisect_left, bisect_right))
+        self.samples[first:last] = others(self.samples[first:last])
+
+    def entry(self, time_s: float) -> Sample | None:
+        at = bisect_right(self.entries, time_s, key=_TIME)
+        return self.entries[at - 1] if at else None
+
+    def sensed(self, time_s: float) -> Sample | None:
+        """The latest that came from the sensor."""
+        at = bisect_right(self.samples, time_s, key=_TIME)
+        while at and self.samples[at - 1].stands_s is not None:
+            at -= 1
+        return self.samples[at - 1] if at else None
 
     def latest(self, time_s: float) -> Sample | None:
         at = bisect_right(self.samples, time_s, key=_TIME)
@@ -53,9 +88,16 @@ class Track:
         at = bisect_right(self.samples, time_s, key=_TIME)
         return self.samples[at] if at < len(self.samples) else None
 
-    def standing(self, time_s: float) -> Sample | None:
-        """The latest reading, which is suspect while a jump from it is held."""
-        sample = self.latest(time_s)
+    def standing(self, time_s: float, sensed: bool = False) -> Sample | None:
+        """The latest reading, which is suspect while a jump from it is held.
+
+        An entry that still stands outranks a sensor that is in doubt.
+        """
+        sample = self.sensed(time_s) if sensed else self.latest(time_s)
+        if not sensed and (entry := self.entry(time_s)):
+            stands = time_s - entry.time_s <= (entry.stands_s or 0.0)
+            if stands and (entry == sample or self.held or self.stepped_from or self.doubt):
+                return entry
         if not (held := [each for each in self.held if each.time_s <= time_s]):
             return sample
         if sample is None or time_s - held[0].time_s >= _LONGEST_HOLD_S:
@@ -66,18 +108,35 @@ class Track:
         first = bisect_right(self.samples, after_s, key=_TIME)
         return self.samples[first : bisect_right(self.samples, until_s, key=_TIME)]
 
-    def mean(self, start_s: float, end_s: float) -> float | None:
-        """The mean over a step, each reading standing until the next."""
-        inside = self.between(start_s, end_s)
-        first = self.latest(start_s) or (inside[0] if inside else None)
-        if first is None:
+    def mean(self, start_s: float, end_s: float, sloped_s: float = 0.0) -> float | None:
+        """A straight line joins a sensor's readings that are no more than `sloped_s` apart.
+
+        Any other stands until the next.
+        """
+        first = max(bisect_right(self.samples, start_s, key=_TIME) - 1, 0)
+        near = self.samples[first : bisect_left(self.samples, end_s, key=_TIME) + 1]
+        if not near:
             return None
-        mean = value = first.value
-        for sample in inside:
-            mean += (sample.value - value) * (end_s - sample.time_s) / (end_s - start_s)
-            value = sample.value
-        return mean
+        total = 0.0  # above the first value
+        for one, other in pairwise(near):
+            span_s, change = other.time_s - one.time_s, other.value - one.value
+            total += change * max(end_s - max(other.time_s, start_s), 0.0)
+            if change and 0 < span_s <= sloped_s and other.stands_s is None:
+                from_s, to_s = max(one.time_s, start_s), min(other.time_s, end_s)
+                share = ((from_s + to_s) / 2 - one.time_s) / span_s
+                total += change * share * max(to_s - from_s, 0.0)
+        return near[0].value + total / (end_s - start_s)
+
+    def mean_of_means(self, start_s: float, end_s: float) -> float | None:
+        """Where each reading is itself the mean since the one before it."""
+        first = min(bisect_right(self.samples, start_s, key=_TIME), len(self.samples) - 1)
+        near = self.samples[max(first, 0) : bisect_left(self.samples, end_s, key=_TIME) + 1]
+        if not near:
+            return None
+        total = sum((b.value - a.value) * (end_s - a.time_s) for a, b in pairwise(near))
+        return near[0].value + total / (end_s - start_s)
 
     def prune(self, before_s: float) -> None:
         """The last reading before that time is kept, since it may still stand."""
         del self.samples[: max(bisect_left(self.samples, before_s, key=_TIME) - 1, 0)]
+        del self.entries[: max(bisect_left(self.entries, before_s, key=_TIME) - 1, 0)]

@@ -27,6 +27,7 @@ class Outset:
     routed: frozenset[str]  # pools whose level is the model's own
     unknown: frozenset[str]  # places that get no forecast
     doubts: tuple[tuple[Quality, str], ...]
+    revision: int = 0  # how many entries have been withdrawn
 
     @property
     def time_s(self) -> float:

@@ -1,6 +1,7 @@
 """When a new forecast is called for, and making it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from forebay.forecast.forecaster import Forecaster
 from forebay.forecast.outset import Outset
@@ -14,7 +15,7 @@ class Timetable:
         self._forecaster: Forecaster | None = None
 
     def forecast_if_due(self, outset: Outset | None, asked: bool = False) -> Forecast | None:
-        """One in each period, and another when the site, the rain or the places change."""
+        """One in each period, and another when the site, the rain or the record changes."""
         if outset is None:
             return None
         last, every_s = self._last, outset.site.forecast.every_s
@@ -22,6 +23,7 @@ class Timetable:
             last
             and not asked
             and last.site is outset.site
+            and last.revision == outset.revision
             and last.time_s // every_s == outset.time_s // every_s
             and (last.rain_forecasts, last.unknown) == (outset.rain_forecasts, outset.unknown)
         ):
@@ -29,4 +31,4 @@ class Timetable:
         if self._forecaster is None or self._forecaster.site is not outset.site:
             self._forecaster = Forecaster(outset.site, self._between)
         self._last = outset
-        return self._forecaster.forecast(outset)
+        return replace(self._forecaster.forecast(outset), revision=outset.revision)

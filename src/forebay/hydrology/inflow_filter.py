@@ -1,85 +1,140 @@
-"""Inflow from pool level and release.
+"""Inflow from the water balance of a pool, with the noise of its level taken out.
 
-Differencing levels is hopeless: 2 cm of waves on 5 km2 in 5 minutes is 330 m3/s. So a Kalman
-filter follows storage, inflow and the inflow's trend. It smooths hard while the river is low and
-quickens as the flow grows, or as soon as the level keeps leaving its forecast to one side.
+The balance of one period is the change in storage plus the water that left, over the period's
+length. Over an hour that is accurate in a flood. Over five minutes, 2 cm of waves on 5 km2 put it
+out by 470 m3/s. How much to smooth depends on the waves and on how fast the river changes, and
+neither is known. So a bank of Kalman filters covers both, and each counts by how well it has
+predicted the level (the interacting multiple model method). The result never strays further from
+the balance than noise could explain.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from forebay.hydrology.arrays import Array
 
-# The filter expects the inflow's trend to change by the inflow itself in about this time.
-_HOURS_TO_TURN = 30.0
-_SURPRISE_MEMORY = 0.8
+_HOUR_S = 3600.0
+# The bank has a filter for each pair of these two.
+_NOISES = np.array([0.15, 0.4, 1.0, 2.5])  # as shares of the site's wave noise
+_CHANGES = np.geomspace(0.0007, 7.0, 6)  # of the inflow in an hour, as shares of it
+_NOISE, _CHANGE = (each.ravel() for each in np.meshgrid(_NOISES, _CHANGES, indexing="ij"))
+# The chance in an hour of a switch to the next filter, and the share of that for each one beyond.
+# These, and the figures below, were chosen on synthetic floods and synthetic waves.
+_NOISE_SWITCHES, _CHANGE_SWITCHES = (0.0005, 0.002), (0.008, 0.28)
+_TRICKLE_M_S = 0.0046 / _HOUR_S  # changes are shares of the inflow plus what lifts the pool so fast
+# The balance is used as it is where its noise is under the first share of it. Above the second
+# share only the filters count.
+_EXACT, _SMOOTHED = 0.12, 0.24
+_MOST_DEVIATIONS = 4.0  # from the balance
+
+
+class Period(NamedTuple):
+    """The time between two levels."""
+
+    span_s: float
+    inflow_m3s: float  # its balance
+    area_m2: float
+    noise_m: float  # the standard deviation to expect of a level
+    release_error_m3s: float = 0.0  # likewise of the mean release
 
 
 class Estimate(NamedTuple):
-    """The state is in m3/s and hours, which keeps its three parts of like size."""
-
-    state: Array  # storage, inflow, trend
-    covariance: Array
-    surprise: float = 0.0  # the recent mean miss, in standard deviations
-
-    @property
-    def storage_m3(self) -> float:
-        return float(self.state[0]) * 3600
+    inflow_m3s: float  # the mean over the last period
+    doubt_m3s: float  # its standard deviation
+    span_s: float
+    # By filter: the true less the measured storage, in m3/s times hours, and the inflow.
+    states: Array
+    covariances: Array
+    weights: Array
 
     @property
-    def inflow_m3s(self) -> float:
-        return float(self.state[1])
+    def correction_m3(self) -> float:
+        """What to add to the storage that was last measured."""
+        return float(self.weights @ self.states[:, 0]) * _HOUR_S
 
     @property
-    def doubt_m3s(self) -> float:
-        """The standard deviation of the inflow."""
-        return math.sqrt(max(self.covariance[1, 1], 0.0))
+    def noise_share(self) -> float:
+        """The noise that the level has shown, as a share of that expected."""
+        return math.sqrt(self.weights @ _NOISE**2)
 
 
-def start(storage_m3: float, noise_m3: float, inflow_m3s: float) -> Estimate:
-    """The first guess at the inflow counts for almost nothing."""
-    noise = noise_m3 / 3600
-    doubt_m3s = 10 * noise + abs(inflow_m3s)
-    state = np.array([storage_m3 / 3600, inflow_m3s, 0.0])
-    return Estimate(state, np.diag([noise**2, doubt_m3s**2, (doubt_m3s / 20) ** 2]))
+def start(guess_m3s: float, area_m2: float, noise_m: float) -> Estimate:
+    """At the first level. The guess counts only until the levels can tell better."""
+    states, covariances = np.tile([0.0, guess_m3s], (len(_NOISE), 1)), np.zeros((len(_NOISE), 2, 2))
+    doubts_m3s = (1 + 3 * _CHANGE) * (abs(guess_m3s) + _TRICKLE_M_S * area_m2)
+    covariances[:, 1, 1] = doubts_m3s**2
+    weights = 1 / (1 + _CHANGE) / np.maximum(_NOISE, 1) ** 4
+    estimate = Estimate(guess_m3s, doubts_m3s[0], 0.0, states, covariances, weights / weights.sum())
+    return rebased(estimate, area_m2, noise_m)
 
 
-def predict(
-    estimate: Estimate, outflow_m3s: float, noise_m3: float, step_s: float, doubt_m3s: float = 0.0
-) -> Estimate:
-    """`doubt_m3s` is the standard deviation of the mean outflow."""
-    h = step_s / 3600
-    motion = np.array([[1, h, h * h / 2], [0, 1, h], [0, 0, math.exp(-h / _HOURS_TO_TURN)]])
-    state = motion @ estimate.state
-    state[0] -= outflow_m3s * h
-    scale_m3s = abs(estimate.inflow_m3s) + noise_m3 / 3600
-    # Pure noise leaves the surprise within 1, which is three of its standard deviations.
-    alarm = 1 + min(30 * max(abs(estimate.surprise) - 1.0, 0.0), 100) ** 2
-    jolt = alarm * 100 * scale_m3s**2 / _HOURS_TO_TURN**3
-    jolts = [
-        [h**5 / 20, h**4 / 8, h**3 / 6],
-        [h**4 / 8, h**3 / 3, h**2 / 2],
-        [h**3 / 6, h**2 / 2, h],
-    ]
-    covariance = motion @ estimate.covariance @ motion.T + jolt * np.array(jolts)
-    covariance[0, 0] += (doubt_m3s * h) ** 2
-    return Estimate(state, covariance, estimate.surprise)
+def rebased(estimate: Estimate, area_m2: float, noise_m: float) -> Estimate:
+    """For a next period that begins at a level other than the last, as after a new datum."""
+    states, covariances = estimate.states.copy(), estimate.covariances.copy()
+    states[:, 0] = covariances[:, 0, :] = covariances[:, :, 0] = 0.0
+    covariances[:, 0, 0] = (_NOISE * noise_m * area_m2 / _HOUR_S) ** 2
+    return estimate._replace(states=states, covariances=covariances)
 
 
-def correct(
-    estimate: Estimate, storage_m3: float, noise_m3: float, age_s: float, outflow_m3s: float
-) -> Estimate:
-    """Take in a storage that was measured `age_s` ago."""
-    h = age_s / 3600
-    view = np.array([1, -h, h * h / 2])
-    shared = estimate.covariance @ view
-    variance = view @ shared + (noise_m3 / 3600) ** 2
-    miss = storage_m3 / 3600 - (view @ estimate.state + outflow_m3s * h)
-    surprise = float(miss) / math.sqrt(variance)
-    return Estimate(
-        estimate.state + shared * (miss / variance),
-        estimate.covariance - np.outer(shared, shared) / variance,
-        _SURPRISE_MEMORY * estimate.surprise + (1 - _SURPRISE_MEMORY) * surprise,
-    )
+def update(before: Estimate, period: Period) -> Estimate:
+    hours, noise = period.span_s / _HOUR_S, period.noise_m * period.area_m2 / _HOUR_S
+    apart_h = (period.span_s + before.span_s) / 2 / _HOUR_S  # between the periods' middles
+    states, covariances, weights = _mixed(before, apart_h)
+
+    scale_m3s = abs(before.inflow_m3s) + _TRICKLE_M_S * period.area_m2
+    covariances[:, 1, 1] += apart_h * (_CHANGE * scale_m3s) ** 2
+    motion = np.array([[1, hours], [0, 1]])
+    states[:, 0] += (states[:, 1] - period.inflow_m3s) * hours
+    covariances = motion @ covariances @ motion.T
+    covariances[:, 0, 0] += (period.release_error_m3s * hours) ** 2
+
+    misses, variances = states[:, 0].copy(), covariances[:, 0, 0] + (_NOISE * noise) ** 2
+    gains = covariances[:, 0] / variances[:, None]
+    states -= gains * misses[:, None]
+    covariances -= gains[:, :, None] * covariances[:, None, 0]
+    scores = np.log(weights) - (misses**2 / variances + np.log(variances)) / 2
+    weights = np.exp(scores - scores.max())
+    weights /= weights.sum()
+
+    inflow_m3s = float(weights @ states[:, 1])
+    doubt_m3s = math.sqrt(weights @ (abs(covariances[:, 1, 1]) + (states[:, 1] - inflow_m3s) ** 2))
+    after = Estimate(inflow_m3s, doubt_m3s, period.span_s, states, covariances, weights)
+    return after._replace(inflow_m3s=_near_the_balance_m3s(after, period))
+
+
+def _near_the_balance_m3s(estimate: Estimate, period: Period) -> float:
+    noise_m3s = math.sqrt(2) * period.noise_m * period.area_m2 / period.span_s
+    shown_m3s, balance_m3s = noise_m3s * estimate.noise_share, period.inflow_m3s
+    most_m3s = _MOST_DEVIATIONS * math.hypot(max(noise_m3s, shown_m3s), period.release_error_m3s)
+    off_m3s = min(max(estimate.inflow_m3s - balance_m3s, -most_m3s), most_m3s)
+    share = shown_m3s / max(abs(estimate.inflow_m3s), abs(balance_m3s), 1e-9)
+    return balance_m3s + off_m3s * min(max((share - _EXACT) / (_SMOOTHED - _EXACT), 0.0), 1.0)
+
+
+def _mixed(estimate: Estimate, hours: float) -> tuple[Array, Array, Array]:
+    """Each filter starts from a blend of those that may have switched to it meanwhile."""
+    joint = _switches(round(hours, 3)) * estimate.weights + 1e-300
+    weights = joint.sum(1)
+    shares, centre = joint / weights[:, None], estimate.weights @ estimate.states
+    offsets = estimate.states - centre
+    moments = estimate.covariances + offsets[:, :, None] * offsets[:, None]
+    offsets, moments = shares @ offsets, (shares @ moments.reshape(-1, 4)).reshape(-1, 2, 2)
+    return centre + offsets, moments - offsets[:, :, None] * offsets[:, None], weights
+
+
+@lru_cache(maxsize=64)
+def _switches(hours: float) -> Array:
+    """The chance of going from the filter of each column to that of each row."""
+
+    def among(count: int, first: float, further: float) -> Array:
+        apart = np.abs(np.subtract.outer(range(count), range(count)))
+        chances = np.where(apart, min(first, 1.0) * min(further, 1.0) ** (apart - 1.0), 1.0)
+        shares: Array = chances / chances.sum(0)
+        return shares
+
+    noises = among(len(_NOISES), _NOISE_SWITCHES[0] * min(hours, 1.0), _NOISE_SWITCHES[1])
+    both = np.kron(noises, among(len(_CHANGES), *(hours * each for each in _CHANGE_SWITCHES)))
+    return np.asarray(both, dtype=float)

@@ -26,6 +26,7 @@ from forebay.storage.journal import Journal
 _LOOK_EVERY_S = 0.25
 _BATCH = 2000
 _PATIENCE_S = 60.0
+_VERBS = ("account", "withdraw")
 
 log = logging.getLogger(__name__)
 
@@ -130,6 +131,6 @@ async def try_to_reload(reload: Callable[[Path], Awaitable[bool]], path: Path) -
 def _open(letter: Path) -> list[Reading | Action]:
     items = [rows.decode(kind, body) for kind, body in json.loads(letter.read_text())]
     # A letter may have lain here through a restart, so it can command nothing.
-    if not all(isinstance(e, Reading) or getattr(e, "verb", "") == "account" for e in items):
+    if not all(isinstance(e, Reading) or getattr(e, "verb", "") in _VERBS for e in items):
         raise ValueError
     return [e if isinstance(e, Reading) else replace(e, time_s=time.time()) for e in items]

@@ -12,7 +12,7 @@ Verb = Literal[
     "approve", "withhold", "warn", "all-clear",
     "select", "operate", "cancel", "stop", "mode", "decline",
     "override", "derate", "lock-out", "unlock",
-    "take-out", "put-back", "note", "account",
+    "take-out", "put-back", "trust", "confirm", "withdraw", "note", "account",
 ]  # fmt: skip
 
 
@@ -70,11 +70,11 @@ class Action:
     time_s: float
     who: str
     verb: Verb
-    subject: str = ""  # an alarm, a warning station or a reservoir
+    subject: str = ""  # an alarm, a warning station, a reservoir or a gauge
     reason: str = ""
     ref: str = ""  # the id of the advice, bulletin or command that it answers
     word: str = ""  # a mode, a colour or an outlet
-    number: float | None = None  # seconds, m3/s, a share, or a gate
+    number: float | None = None  # seconds, m3/s, a share, a gate, or the time of an entry
     moves: tuple[Move, ...] = ()
     skip_siren: bool = False
 

@@ -92,6 +92,7 @@ class Forecast:
     plan: Plan | None = None
     caveats: tuple[str, ...] = ()
     skill: tuple[Skill, ...] = ()
+    revision: int = 0  # how many entries had been withdrawn from the state that it started from
 
 
 @dataclass(frozen=True, slots=True)

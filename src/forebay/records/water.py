@@ -25,6 +25,7 @@ class Reading:
     doubt: Quality = Quality.GOOD  # the sender's own, which `fault` then explains
     backfill: bool = False  # it comes from a logger's file, which may be of any age
     stands_s: float | None = None  # for a value that a person entered: how long it holds
+    confirmed: bool = False  # the person has checked it, so it is used though it be implausible
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,6 +97,9 @@ class PoolReport:
     # The extremes of its level gauges, outvoted ones included. Alarms go by these.
     lowest_level_m: float | None = None
     highest_level_m: float | None = None
+    # The change in storage between the last two levels, plus the water that left, over their time.
+    balance_inflow_m3s: float | None = None
+    level_source: str = ""  # what the level is taken from, where that is not its sensors
 
 
 @dataclass(frozen=True, slots=True)

@@ -31,7 +31,10 @@ class Now:
 
 @dataclass(frozen=True)
 class Custom(Rule):
-    """If it fails, its last answer forces no move, and allows none that goes further against it."""
+    """If it fails, its last answer forces no move, and allows none that goes further against it.
+
+    One that has never answered might forbid anything, so it keeps the release as it is.
+    """
 
     name: str
     rule: written.UserRule
@@ -54,10 +57,8 @@ class Custom(Rule):
         low_m3s, high_m3s = now.memory[key] = np.where(
             failed, now.pool.memory.get(key, np.nan), answers
         )
-        low_m3s = np.where(failed, np.minimum(low_m3s, now.release_m3s), low_m3s)
-        high_m3s = np.where(
-            failed & ~np.isnan(high_m3s), np.fmax(high_m3s, now.release_m3s), high_m3s
-        )
+        low_m3s = np.where(failed, np.fmin(low_m3s, now.release_m3s), low_m3s)
+        high_m3s = np.where(failed, np.fmax(high_m3s, now.release_m3s), high_m3s)
         return Bounds(low_m3s, high_m3s, ~failed, note=note)
 
     def _view(self, now: Situation, member: int) -> Now:

@@ -9,7 +9,7 @@ from forebay.hydrology.arrays import Array, Mask
 from forebay.hydrology.storage import StorageCurve
 from forebay.hydrology.surcharge import advance_release_m3s, surcharge_release_m3s
 from forebay.rules.notches import Notches
-from forebay.rules.protocol import Bounds, Rule, Situation, short_horizon_s
+from forebay.rules.protocol import Bounds, Fact, Rule, Situation, short_horizon_s
 from forebay.rules.stack import SLACK_M3S
 
 
@@ -20,7 +20,7 @@ class Downstream(Rule):
     rule: written.Downstream
 
     def bounds(self, now: Situation) -> Bounds:
-        return now.shares.get(self.rule.at, Bounds(checked=False))
+        return now.shares.get(self.rule.at, Bounds(high_m3s=now.release_m3s, checked=False))
 
 
 @dataclass(frozen=True)
@@ -129,8 +129,7 @@ class InducedSurcharge(Rule):
             if held_m3s.any():
                 facts += [("needed", low_m3s, "m3/s"), ("held", held_m3s, "m3/s")]
             low_m3s = np.maximum(low_m3s, held_m3s)
-        low_m3s = np.where(low_m3s > 0, low_m3s, -np.inf)
-        return Bounds(low_m3s, checked=~np.isnan(inflow_m3s), facts=tuple(facts))
+        return _floor(low_m3s, ~np.isnan(inflow_m3s), now, tuple(facts))
 
 
 class AdvanceOpening(Rule):
@@ -153,5 +152,10 @@ class AdvanceOpening(Rule):
             ("highest inflow expected", coming_m3s.max(1), "m3/s"),
             ("room left", room_m3, "m3"),
         )
-        known = ~np.isnan(now.net_inflow_m3s)
-        return Bounds(np.where(low_m3s > 0, low_m3s, -np.inf), checked=known, facts=facts)
+        return _floor(low_m3s, ~np.isnan(now.net_inflow_m3s), now, facts)
+
+
+def _floor(low_m3s: Array, known: Mask, now: Situation, facts: tuple[Fact, ...]) -> Bounds:
+    """Without the inflow the true floor may be higher, so no rule below may cut the release."""
+    low_m3s = np.where(known, low_m3s, np.fmax(low_m3s, now.release_m3s))
+    return Bounds(np.where(low_m3s > 0, low_m3s, -np.inf), checked=known, facts=facts)

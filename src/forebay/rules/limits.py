@@ -73,8 +73,11 @@ class Demand(Rule):
         last_m3s = now.pool.memory.get(self._key, self._table.least + 0 * ration)
         full_m3s = now.memory[self._key] = np.where(known, full_m3s, last_m3s)
         due_m3s = full_m3s * ration
+        # It may have grown since, so no rule below may cut what could be due.
+        low_m3s = np.fmax(due_m3s, np.minimum(self._table.most * ration, now.release_m3s))
+        low_m3s = np.where(known, due_m3s, low_m3s)
         facts += (("full demand", full_m3s, "m3/s"), ("ration", ration, "fraction"))
-        return Bounds(due_m3s, checked=known, demand_m3s=due_m3s, facts=facts)
+        return Bounds(low_m3s, checked=known, demand_m3s=due_m3s, facts=facts)
 
 
 @dataclass(frozen=True)
@@ -110,7 +113,7 @@ class RampLimit(Rule):
 
 @dataclass(frozen=True)
 class Drawdown(Rule):
-    """An inflow that is not known is taken as none, which errs towards a slower fall."""
+    """Without the inflow it forces no cut, and allows only the rise that needs no inflow."""
 
     name: str
     rule: written.Drawdown
@@ -130,6 +133,7 @@ class Drawdown(Rule):
         lasting_m3s = np.minimum(inflow_m3s, now.memory[f"{self.name} inflow"])
         high_m3s = np.maximum(lasting_m3s + spare_m3 / now.step_s, np.maximum(inflow_m3s, 0.0))
         known &= ~np.isnan(now.net_inflow_m3s)
+        high_m3s = np.where(known, high_m3s, np.fmax(high_m3s, now.release_m3s))
         return Bounds(high_m3s=high_m3s, checked=known, facts=facts)
 
 

@@ -16,6 +16,7 @@ from forebay.rules.ladder import Ladder
 from forebay.rules.moves import Mover
 from forebay.rules.protocol import Bounds, Situation
 from forebay.rules.pumps import Pumping
+from forebay.rules.safety_hold import SafetyHold
 from forebay.rules.stack import Ranges, narrow
 from forebay.rules.state import NO_TAILWATER_M, PoolState, gain_m3s
 from forebay.rules.works import Works
@@ -66,6 +67,7 @@ class Policy:
         self.follows_curve = bool(reservoir.zones and works.controlled)
         self.stacks = [each.rules for each in reservoir.zones] or [[]]
         self.rules = build_rules(reservoir, works, self.ladder, self._pumping.largest_m3s(), zone)
+        self._hold = SafetyHold(reservoir)
         self._traits = {
             name: (
                 reservoir.clearance * isinstance(rule, _KEPT_CLEAR),
@@ -154,6 +156,9 @@ class Policy:
             aim_m = self.top_m(self.reservoir.rule_curve, time_s + self._recovery_s)
             surplus_m3s = (pool.storage_m3 - curve.storage_m3(np.array(aim_m))) / self._recovery_s
             wanted_m3s = np.fmax(pool.inflow_m3s, 0.0) + lake_m3s + on_top_m3s + surplus_m3s
+            # An inflow that is not known is no reason to store more above the curve.
+            if (blind := np.isnan(pool.inflow_m3s) & (surplus_m3s > 0)).any():
+                wanted_m3s = np.where(blind, np.fmax(wanted_m3s, release_m3s), wanted_m3s)
         else:
             by_level = self._pumping.by_level(level_m, start, pool.since_move_s)
             wanted_m3s = works.flow_m3s(level_m, np.fmax(by_level, 0.0), pool.tailwater_m)
@@ -189,6 +194,7 @@ class Policy:
         stacks = {at: self.stacks[at] for at in set(now.zone.tolist())}
         needed = {name for stack in stacks.values() for name in stack}
         bounds = {name: rule.bounds(now) for name, rule in self.rules.items() if name in needed}
+        bounds |= self._hold.applied(now, bounds)
         aim_m3s = now.wanted_m3s
         for at, stack in stacks.items():
             here = True if len(stacks) == 1 else now.zone == at

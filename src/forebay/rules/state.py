@@ -25,6 +25,7 @@ class PoolState:
     doubt_m3s: float = 0.0  # the standard deviation of an inflow that is estimated from the pool
     planned_m3s: Array | float = np.nan
     planned_floor_m3: float = 0.0  # the plan may not draw the pool below this
+    level_in_doubt: bool = False
 
 
 def gain_m3s(lake_m3s: Array) -> Array:

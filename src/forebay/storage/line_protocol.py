@@ -105,6 +105,7 @@ def _points(event: Event) -> Iterator[tuple[str, dict[str, str], dict[str, Field
             tags = {"reservoir": event.reservoir}
             fields = pick(
                 "level_m level_quality level_age_s storage_m3 inflow_m3s inflow_quality "
+                "balance_inflow_m3s level_source "
                 "modelled_inflow_m3s outflow_m3s outflow_quality zone rule_curve_m "
                 "tailwater_m power_w lowest_level_m highest_level_m"
             )

@@ -1,8 +1,11 @@
 """Gauges, readings taken by eye, and notes."""
 
+from dataclasses import asdict, dataclass
+
 from fastapi import APIRouter
 from pydantic import Field
 
+from forebay.console import views
 from forebay.console.access import Body, Id, Operator, Viewer, Why, Words
 from forebay.engine.entries import entered
 from forebay.formats.times import parse_instant
@@ -17,6 +20,21 @@ class Entry(Body):
     value: Id = Field(description='Such as "404.25 m", "40 %" or "on". A level includes the datum')
     time: Id | None = None
     stands_s: float | None = None
+    confirmed: bool = Field(False, description="Use it though it be implausible")
+
+
+class Which(Body):
+    time: Id | None = Field(None, description="Of the entry; by default the last")
+
+
+class Withdrawal(Which, Why):
+    pass
+
+
+@dataclass(frozen=True)
+class Entered(Reading):
+    used: bool = True  # false while it waits to be confirmed
+    text: str = ""
 
 
 class Note(Body):
@@ -24,14 +42,37 @@ class Note(Body):
 
 
 @router.post("/readings")
-async def enter(caller: Operator, given: Entry) -> Reading:
-    site, now_s = caller.service.site, caller.service.clock.now_s()
-    time_s = parse_instant(given.time, site.site.timezone) if given.time else None
-    reading = entered(
-        site, given.gauge, given.value, caller.person.name, now_s, time_s, given.stands_s
-    )
-    await caller.service.submit([reading])
-    return reading
+async def enter(caller: Operator, given: Entry) -> Entered:
+    service = caller.service
+    site, now_s, time_s = service.site, service.clock.now_s(), _time_s(caller, given.time)
+    told = given.gauge, given.value, caller.person.name
+    reading = entered(site, *told, now_s, time_s, given.stands_s, given.confirmed)
+    await service.submit([reading])
+    gauge = await service.look(lambda engine: views.gauge_of(engine, given.gauge, now_s))
+    return Entered(**asdict(reading), used=not gauge.unconfirmed, text=gauge.unconfirmed)
+
+
+def _time_s(caller: Operator, time: str | None) -> float | None:
+    return parse_instant(time, caller.service.site.site.timezone) if time else None
+
+
+@router.post("/gauges/{gauge}/confirm")
+async def confirm(caller: Operator, gauge: str, given: Which | None = None) -> Act:
+    """The entry that waits because it is implausible."""
+    return await caller.act("confirm", gauge, number=_time_s(caller, given.time if given else None))
+
+
+@router.post("/gauges/{gauge}/withdraw")
+async def withdraw(caller: Operator, gauge: str, given: Withdrawal) -> Act:
+    """An entry, with the inflow, forecast and waiting bulletin that came of it."""
+    time_s = _time_s(caller, given.time)
+    return await caller.act("withdraw", gauge, reason=given.reason, number=time_s)
+
+
+@router.post("/gauges/{gauge}/trust")
+async def trust(caller: Operator, gauge: str, given: Why) -> Act:
+    """End the doubt about a level gauge."""
+    return await caller.act("trust", gauge, reason=given.reason)
 
 
 @router.post("/notes")

@@ -65,6 +65,7 @@ class Helm:
             self._set_mode(self.most, "the site file allows no more")
         if self.most != "automatic":
             self._panel.tell(f"{self._name}:restarted", "")
+            self._panel.tell(f"{self._name}:handed-over", "")
 
     def start(self) -> None:
         """An empty data folder may be a lost one, so a first start counts as a restart."""
@@ -90,6 +91,7 @@ class Helm:
         if mode == "advice" or (command and (mode == "automatic") == bool(command.who)):
             self.sequencer.end("stop", f"{action.who} chose {mode} mode")
         self._panel.answered(f"{self._name}:restarted")
+        self._panel.answered(f"{self._name}:handed-over")
         self.state.written = self.most
         self._set_mode(mode, f"{action.who} chose it")
         return f"{self._name} is in {mode} mode"
@@ -186,10 +188,15 @@ class Helm:
         alike = state.advised.ids if state.advised and state.advised.moves == moves else ()
         ids = (*alike[-_MOST_ALIKE:], advice.id)
         state.advised = Advised(ids, advice.time_s, advice.text, moves, _allowed_m3s(advice))
+        state.progress.common = moves if advice.alternatives else ()
         opens = any(each.opening > (each.measured or 0.0) for each in changed)
         if state.progress.blocked:
             wanted = opens or advice.action == "withheld"
             sequencer.block(state.progress.blocked * wanted, frame)
+        if frame.pools[self._name].in_doubt:
+            self.hand_over(f"the level of {self._name} is in doubt")
+        elif advice.alternatives and moves:
+            self.hand_over(f"the level gauges of {self._name} disagree")
         if state.mode == "automatic":
             self._follow(advice, moves, opens, frame)
         elif state.mode == "advice":
@@ -215,6 +222,17 @@ class Helm:
         for key, drive in drives.items():
             self._panel.tell(f"{drive.name}:unavailable", found.get(key, ""))
         return list(found) if len(found) < len(drives) else []
+
+    def hand_over(self, cause: str) -> None:
+        """Automatic mode gives way to a person, and only a person can bring it back."""
+        if self.state.mode != "automatic":
+            return
+        if (command := self.sequencer.under_way) and not command.who:
+            self.sequencer.end("stop", cause)
+        self.state.written = self.most
+        self._set_mode("supervised", cause)
+        handed = f"{self._name} is in supervised mode, and no gate moves by itself"
+        self._panel.tell(f"{self._name}:handed-over", f"{cause}, so {handed}")
 
     def drop_to_advice(self, cause: str) -> None:
         self.state.written = self.most

@@ -11,8 +11,9 @@ from forebay.config.outlets.rated import Pumps
 from forebay.engine.commands.drives import Drive, Stops, drives_of, sensed
 from forebay.engine.commands.trips import pool_filled_by
 from forebay.engine.model import Frame, Model
+from forebay.engine.pools.present import present_level
 from forebay.engine.positions import gates_at
-from forebay.engine.voting import Vote, vote
+from forebay.engine.voting import Vote
 from forebay.records import GateSetting, Move, Quality
 from forebay.rules.wording import say_gates, say_moves, say_opening
 from forebay.units import say_duration
@@ -31,8 +32,7 @@ class Interlocks:
         return self.drives[move.outlet, move.gate]
 
     def pool(self, frame: Frame, now_s: float) -> Vote:
-        read = {name: self._observer.present(name, now_s) for name in self._reservoir.level_gauges}
-        return vote(read, self._reservoir.agreement_m, frame.pools[self._name].vote)
+        return present_level(self._observer, self._name, frame.pools[self._name], now_s)
 
     def real(self, moves: Sequence[Move], now_s: float) -> list[Move]:
         """Those too small to be confirmed are never sent, or many could creep past the siren."""
@@ -88,7 +88,6 @@ class Interlocks:
                 yield f"{label} may not rest at that opening"
 
     def broken(self, moves: Sequence[Move], frame: Frame, now_s: float) -> Iterator[str]:
-        yield from self.of_level(frame, now_s)
         for move in moves:
             drive, outlet = self.drive(move), self._reservoir.outlets[move.outlet]
             yield from self.of_gate(drive, now_s)
@@ -96,14 +95,19 @@ class Interlocks:
                 yield from self._of_pump(drive, outlet, frame, now_s)
         yield from self._of_neighbours({(e.outlet, e.gate): e.opening for e in moves}, now_s)
 
-    def of_level(self, frame: Frame, now_s: float, by_sensors: bool = False) -> Iterator[str]:
-        """`by_sensors` asks for a sound level from instruments, since nobody is looking."""
+    def of_level(
+        self, frame: Frame, now_s: float, by_sensors: bool = False, disputed_too: bool = False
+    ) -> Iterator[str]:
+        """`by_sensors` asks for a sound level from instruments, since nobody is looking.
+
+        `disputed_too` is for a move that gauges with no majority all call for.
+        """
         voted = self.pool(frame, now_s)
         if voted.sample is None:
             yield "there is no pool level"
         elif voted.sample.quality is Quality.STALE:
             yield f"the pool level is {say_duration(now_s - voted.sample.time_s)} old"
-        elif voted.disputed:
+        elif voted.disputed and not disputed_too:
             yield "the pool's gauges have no majority"
         elif by_sensors and all(sensed(self._observer, g, now_s) is None for g in voted.agreeing):
             yield "no sensor gives a sound pool level"
@@ -142,7 +146,9 @@ class Interlocks:
         )
 
     def _of_pump(self, drive: Drive, pumps: Pumps, frame: Frame, now_s: float) -> Iterator[str]:
-        if (level := self.pool(frame, now_s).sample) and level.value <= pumps.intake_m:
+        voted = self.pool(frame, now_s)
+        levels_m = [level_m for _, level_m in voted.levels_m] if voted.disputed else []
+        if voted.sample and min([voted.sample.value, *levels_m]) <= pumps.intake_m:
             yield f"{drive.label} would run dry"
         if filled := pool_filled_by(self._site, self._name):
             for switch in self._site.reservoirs[filled].high_level_switches:

@@ -29,6 +29,7 @@ class Progress:
     blocked: str = ""  # why an opening could not be made
     urgency: int = 0  # how many of the marks the time left has passed
     jammed: list[tuple[str, int]] = field(default_factory=list)  # yet to be taken out of service
+    common: tuple[Move, ...] = ()  # what level gauges that disagree all call for
 
 
 class Sequencer:
@@ -73,8 +74,23 @@ class Sequencer:
             lost = filter(self.still.is_lost, map(interlocks.drive, moves))
             found += [f"{each.label} has not been read since it was stopped" for each in lost]
             found += interlocks.broken(moves, frame, now_s)
-        found += interlocks.of_level(frame, now_s, by_sensors=not by_person)
+        common = by_person and self._is_common(moves)
+        found += interlocks.of_level(frame, now_s, by_sensors=not by_person, disputed_too=common)
         return "; ".join(dict.fromkeys(found))
+
+    def _is_common(self, moves: Sequence[Move]) -> bool:
+        """Whether each gate goes no further than every level gauge calls for."""
+        now_s, called = (
+            self._issuer.now_s,
+            {(e.outlet, e.gate): e.opening for e in self.state.common},
+        )
+        for move in moves:
+            if (most := called.get((move.outlet, move.gate))) is None:
+                return False
+            at = self._interlocks.drive(move).opening(self._observer, now_s)
+            if at is None or not min(at, most) <= move.opening <= max(at, most):
+                return False
+        return bool(moves)
 
     def select(
         self, who: str, moves: tuple[Move, ...], advice: str, reason: str, frame: Frame

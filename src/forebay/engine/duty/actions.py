@@ -3,8 +3,9 @@
 from forebay.alarms.issuer import RefusedError
 from forebay.config.site import Site
 from forebay.engine.commands.amendments import Amendments, amend
-from forebay.engine.duty.gauge_service import service_gauge
+from forebay.engine.duty.gauge_service import service_gauge, trust_gauge
 from forebay.engine.duty.watchkeeper import Watchkeeper
+from forebay.engine.hand_entries import HandEntries
 from forebay.engine.model import Frame
 from forebay.errors import suggest
 from forebay.records import Act, Action
@@ -19,11 +20,15 @@ _NEED_A_REASON = (
     "decline",
     "note",
     "take-out",
+    "trust",
+    "withdraw",
     *AMENDING,
 )
 
 
-def answer(keeper: Watchkeeper, written: Site, action: Action, frame: Frame) -> Act:
+def answer(
+    keeper: Watchkeeper, entries: HandEntries, written: Site, action: Action, frame: Frame
+) -> Act:
     """`written` is the site before any amendment."""
     done, ref = True, action.ref
     try:
@@ -31,20 +36,28 @@ def answer(keeper: Watchkeeper, written: Site, action: Action, frame: Frame) -> 
             raise RefusedError("it bears no name")
         if (action.verb in _NEED_A_REASON or action.skip_siren) and not action.reason.strip():
             raise RefusedError("give a reason")
-        text, ref = _carry_out(keeper, written, action, frame)
+        text, ref = _carry_out(keeper, entries, written, action, frame)
     except RefusedError as error:
         done, text = False, str(error)
     told = action.who, action.verb, action.subject, action.reason
     return Act(action.id, keeper.issuer.now_s, *told, done, text, ref)
 
 
-def _carry_out(keeper: Watchkeeper, written: Site, action: Action, frame: Frame) -> tuple[str, str]:
+def _carry_out(
+    keeper: Watchkeeper, entries: HandEntries, written: Site, action: Action, frame: Frame
+) -> tuple[str, str]:
     name, verb = action.subject, action.verb
     match verb:
         case "note" | "account":
             return action.word, ""
         case "take-out" | "put-back":
             return service_gauge(written, keeper.logs, action), ""
+        case "trust":
+            return trust_gauge(written, keeper.logs, action), ""
+        case "confirm":
+            return entries.confirm(action, frame), ""
+        case "withdraw":
+            return entries.withdraw(action), ""
         case "acknowledge" | "shelve" | "unshelve" | "remove" | "restore":
             return keeper.panel.act(action, verb), ""
         case "approve" | "withhold" | "warn" | "all-clear":

@@ -5,7 +5,7 @@ from forebay.alarms.panel import NORMAL, Finding
 from forebay.config.usual_alarms import Rated
 from forebay.engine.desk import Desk
 from forebay.engine.model import Frame, Model
-from forebay.engine.voting import vote
+from forebay.engine.pools.present import present_level
 from forebay.records import Crossing, Forecast, Quality, to_datetime
 
 _BELIEVED = (Quality.GOOD, Quality.ESTIMATED)
@@ -47,7 +47,7 @@ class Ahead:
         read = {g: self._model.observer.present(g, now_s) for g in site.level_gauges_of(name)}
         sample = next(iter(read.values()), None)
         if name in site.reservoirs:
-            sample = vote(read, site.reservoirs[name].agreement_m, frame.pools[name].vote).sample
+            sample = present_level(self._model.observer, name, frame.pools[name], now_s).sample
         if read and not (sample and sample.quality in _BELIEVED):
             lacking.append(f"the level is {sample.quality if sample else Quality.MISSING}")
         sample = None if sample and sample.quality is Quality.STALE else sample

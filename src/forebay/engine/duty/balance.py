@@ -1,7 +1,6 @@
 """Checks of a pool against flows that are measured apart from it."""
 
-import math
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,90 +10,50 @@ from forebay.config.usual_alarms import Rated
 from forebay.engine.model import Frame, Model
 from forebay.engine.observations import UNSEEN, Seen
 from forebay.records import Quality
-from forebay.rules.state import gain_m3s
-from forebay.units import say_duration
 
 _UNKNOWN = (Quality.STALE, Quality.MISSING)
-_RATING_ERROR = 0.1  # of a rating or a discharge formula, beyond that of a meter
-_MOST_ENTRIES = 300
 _NO_INFLOW = Finding(
     None, "cannot check: there is no inflow_gauge, and an inflow taken from the pool always closes"
 )
 _NO_TAILWATER = Finding(None, "cannot check: no rated gauge stands just below the dam")
 
 
-class Entry(NamedTuple):
-    """Sums run from the first entry."""
-
-    time_s: float
-    net_m3s: float
-    storage_m3: float
-    gained_m3: float = 0.0
-    doubt_m3: float = 0.0
-
-
 class Balances:
     def __init__(
-        self, model: Model, books: dict[str, list[Entry]], released_m3s: dict[str, float]
+        self, model: Model, released_m3s: dict[str, float], holds: Callable[[str], bool]
     ) -> None:
         self._model, self._site, self._say = model, model.site, model.site.site.units.say
-        self._books, self._released_m3s = books, released_m3s
+        self._released_m3s, self._holds = released_m3s, holds
 
     def balance(self, alarm: Rated, held: bool, frame: Frame, now_s: float) -> Finding:
-        name, reservoir = alarm.subject, self._site.reservoirs[alarm.subject]
-        if reservoir.inflow_gauge is None or name in self._model.routed_from_m:
-            return _NO_INFLOW
-        if not (book := self._booked(alarm, frame)):
+        """It holds for as long as the flows contradict a sensor, or the doubt from that lasts."""
+        name, belief = alarm.subject, frame.pools[alarm.subject]
+        for gauge, sensor in belief.sensors.items():
+            doubt = sensor.doubt
+            if doubt and doubt.kind in ("balance", "inflow") and belief.in_doubt:
+                return Finding(True, f"at {name}, {gauge} {doubt.cause}")
+            if sensor.balance.failing and not doubt and gauge in belief.vote.agreeing:
+                inflow = self._site.reservoirs[name].inflow_gauge
+                cause = f"its level has been checked, so {inflow} or the release is wrong"
+                return Finding(True, f"the flows of {name} do not balance; {cause}")
+        if self._site.reservoirs[name].inflow_gauge is None or name in self._model.routed_from_m:
+            return NORMAL if held else _NO_INFLOW
+        if not belief.is_usable or all(
+            e.balance.gauged_m3s is None for e in belief.sensors.values()
+        ):
             return Finding(None, "cannot check: the level, inflow or release is not known")
-        last, level_m = book[-1], frame.pools[name].level.value
-        area_m2 = float(reservoir.storage.area_m2(np.array(level_m)))
-        least_m3 = max(0.1, 5 * reservoir.wave_noise_m) * area_m2
-
-        def missing_m3(since: Entry) -> float:
-            return last.gained_m3 - since.gained_m3 - last.storage_m3 + since.storage_m3
-
-        def excess(since: Entry) -> float:
-            return abs(missing_m3(since)) / math.hypot(least_m3, last.doubt_m3 - since.doubt_m3)
-
-        if excess(worst := max(book, key=excess)) > (0.6 if held else 1.0):
-            off_m, span = missing_m3(worst) / area_m2, say_duration(last.time_s - worst.time_s)
-            off = f"{self._say(abs(off_m), 'm')} {'lower' if off_m > 0 else 'higher'}"
-            return Finding(
-                True, f"{name} reads {off} than its flows of the last {span} account for"
-            )
-        if held and last.time_s - book[0].time_s < alarm.over_s:
-            return Finding(None, "cannot check: there has been a gap in the readings")
         return NORMAL
 
-    def _booked(self, alarm: Rated, frame: Frame) -> list[Entry]:
-        name, reservoir = alarm.subject, self._site.reservoirs[alarm.subject]
-        belief, book, time_s = frame.pools[name], self._books.pop(name, []), frame.time_s
-        inflow = self._model.observer.flow_m3s(reservoir.inflow_gauge, time_s)
-        known = [each.value for each in (belief.level, inflow, belief.outflow)
-                 if each.value is not None and each.quality not in _UNKNOWN]  # fmt: skip
-        if len(known) < 3 or belief.gates is None:
-            return []
-        level_m, in_m3s, out_m3s = known
-        net_m3s = in_m3s - out_m3s + float(gain_m3s(frame.basin.pools[name].lake_m3s)[0])
-        entry = Entry(time_s, net_m3s, float(reservoir.storage.storage_m3(np.array(level_m))))
-        if book and 0 < (span_s := time_s - book[-1].time_s) <= 2 * self._site.site.step_s:
-            by_formula_m3s = max(out_m3s - sum(belief.gates.metered_m3s.values()), 0.0)
-            by_formula_m3s += in_m3s * is_rated(self._site.gauges[reservoir.inflow_gauge or ""])
-            doubt_m3s = alarm.limit * (abs(in_m3s) + out_m3s) + _RATING_ERROR * by_formula_m3s
-            # When in the step the flows changed is not known.
-            doubt_m3s += abs(net_m3s - book[-1].net_m3s) / 2
-            entry = entry._replace(
-                gained_m3=book[-1].gained_m3 + span_s * (net_m3s + book[-1].net_m3s) / 2,
-                doubt_m3=book[-1].doubt_m3 + span_s * doubt_m3s,
-            )
-        else:
-            book = []
-        if len(book) > 2 and time_s - book[-2].time_s < alarm.over_s / _MOST_ENTRIES:
-            book.pop()
-        while len(book) > 1 and time_s - book[1].time_s >= alarm.over_s:
-            del book[0]
-        self._books[name] = [*book, entry]
-        return self._books[name]
+    def doubt(self, alarm: Rated, held: bool, frame: Frame, now_s: float) -> Finding:
+        """It is suppressed where the alarm of the check that failed says the same."""
+        name, belief = alarm.subject, frame.pools[alarm.subject]
+        if not belief.in_doubt:
+            return NORMAL
+        causes = "; ".join(f"{gauge} {cause}" for gauge, cause in belief.doubts.items())
+        used = belief.source or " and ".join(belief.vote.agreeing)
+        going = f"; going by {used}" * bool(used and belief.is_usable)
+        said = any(self._holds(f"{name}:{each}") for each in ("balance", "stuck"))
+        return Finding(True, f"the level of {name} is in doubt: {causes}{going}", said)
 
     def release(self, alarm: Rated, held: bool, frame: Frame, now_s: float) -> Finding:
         name = alarm.subject

@@ -12,6 +12,7 @@ from forebay.units import say_duration
 
 _UNKNOWN = (Quality.STALE, Quality.MISSING)
 _NO_READING = Finding(None, "cannot check: there is no fresh reading")
+_IN_DOUBT = Finding(None, "cannot check: the reading is in doubt")
 
 
 def _beyond(alarm: Rated, value: float, limit: float, held: bool) -> bool:
@@ -35,11 +36,19 @@ class Limits:
                 level_m = float(self._model.basin.pools[place].level_m(frame.basin.pools[place])[0])
                 self._read = place, frame, [("routing", Sample(now_s, level_m, Quality.ESTIMATED))]
             return self._read[2]
-        found = []
+        found, belief = [], frame.pools.get(place)
         for name in self._site.level_gauges_of(place):
-            if sample := self._observer.present(name, now_s):
-                held = self._observer.logs.tracks[name].held
-                found.append((name, sample._replace(value=held[-1].value) if held else sample))
+            track = self._observer.logs.tracks[name]
+            if sample := self._observer.present(name, now_s, sensed=True):
+                found.append(
+                    (name, sample._replace(value=track.held[-1].value) if track.held else sample)
+                )
+            if track.entries and (entry := self._observer.present(name, now_s)) and entry.stands_s:
+                found.append((name, entry))
+        if belief and belief.in_doubt and belief.source and belief.level.value is not None:
+            found.append(
+                (belief.source, Sample(frame.time_s, belief.level.value, belief.level.quality))
+            )
         return found
 
     def level(self, alarm: Rated, held: bool, frame: Frame, now_s: float) -> Finding:
@@ -60,6 +69,8 @@ class Limits:
             from_m = limit_m - alarm.limit if alarm.zone else limit_m
             limit = f"the {alarm.label or 'limit'} is {self._say(from_m, 'm')}"
             return Finding(True, f"{at}; {limit}")
+        if held and all(each.quality is Quality.SUSPECT for _, each in fresh):
+            return _IN_DOUBT
         # The gauge that raised it has only fallen silent.
         if held and 2 * len(fresh) <= len(read) and not any(each.stands_s for _, each in fresh):
             for name, sample in read:
@@ -68,18 +79,22 @@ class Limits:
         return NORMAL
 
     def rise(self, alarm: Rated, held: bool, frame: Frame, now_s: float) -> Finding:
-        rates_m_s = []
+        rates_m_s, sound = [], False
         for name in self._site.level_gauges_of(alarm.subject):
             now = self._observer.present(name, now_s)
             if now and now.quality is not Quality.STALE:
+                # Like is compared with like, since a change of source is no rise.
                 track = self._observer.logs.tracks[name]
-                then = track.latest(now.time_s - alarm.over_s)
+                then = (track.entry if now.stands_s else track.sensed)(now.time_s - alarm.over_s)
+                if not (then and now.time_s - then.time_s <= 3 * alarm.over_s) and not track.doubt:
+                    then = track.latest(now.time_s - alarm.over_s)
                 if then and now.time_s - then.time_s <= 3 * alarm.over_s:
                     rates_m_s.append((now.value - then.value) / (now.time_s - then.time_s))
+                    sound |= now.quality is not Quality.SUSPECT
         if not rates_m_s:
             return Finding(None, f"cannot check: it needs {say_duration(alarm.over_s)} of levels")
         if not _beyond(alarm, rate_m_s := median(rates_m_s), alarm.limit, held):
-            return NORMAL
+            return _IN_DOUBT if held and not sound else NORMAL
         moves = f"{'rising' if rate_m_s > 0 else 'falling'} {self._say(abs(rate_m_s) * 3600, 'm')}"
         limit = f"the limit is {self._say(abs(alarm.limit) * 3600, 'm')}"
         return Finding(True, f"{alarm.subject} is {moves} an hour; {limit}")
@@ -94,7 +109,7 @@ class Limits:
         if flow_m3s is None or quality in _UNKNOWN:
             return _NO_READING
         if not _beyond(alarm, flow_m3s, alarm.limit, held):
-            return NORMAL
+            return _IN_DOUBT if held and quality is Quality.SUSPECT else NORMAL
         limit = f"the {alarm.label or 'limit'} is {self._say(alarm.limit, 'm3/s')}"
         return Finding(True, f"{alarm.subject} carries {self._say(flow_m3s, 'm3/s')}; {limit}")
 

@@ -6,7 +6,7 @@ from forebay.alarms.panel import NORMAL, Finding, Panel
 from forebay.config.usual_alarms import CHORES
 from forebay.engine.model import Frame, Model
 from forebay.engine.notices import Standing
-from forebay.records import LinkState, Quality
+from forebay.records import LinkState
 
 _A_CROWD = 3  # gauges; fewer may well have failed by themselves
 _SILENT = Finding(None, "cannot check: it is silent")
@@ -109,7 +109,7 @@ class Silences:
         belief, gauges = frame.pools[name], self._site.reservoirs[name].level_gauges
         heard = {
             "disagreement": len(belief.vote.levels_m) == len(gauges) or not belief.vote.distrusted,
-            "stuck": belief.level.quality is Quality.GOOD and belief.outflow.value is not None,
+            "stuck": belief.is_usable and belief.outflow.value is not None,
         }
         for kind, known in heard.items():
             if kind in found:

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from forebay.alarms.callout import Call, Callout
 from forebay.alarms.issuer import Issuer
 from forebay.alarms.panel import Finding, Lamps, Panel
 from forebay.alarms.warnings import Signal, Warner
+from forebay.config.usage import gauges_at
 from forebay.config.usual_alarms import Rated
 from forebay.engine.commands.amendments import Amendments
 from forebay.engine.commands.drives import Orders, Stops
@@ -15,14 +17,23 @@ from forebay.engine.commands.interlocks import Interlocks
 from forebay.engine.commands.trips import Trip
 from forebay.engine.desk import Desk
 from forebay.engine.duty.ahead import Ahead
-from forebay.engine.duty.balance import Balances, Entry
+from forebay.engine.duty.balance import Balances
 from forebay.engine.duty.limits import Limits
 from forebay.engine.duty.silences import Links, Silences
 from forebay.engine.model import Frame, Model
 from forebay.engine.notices import Standing
-from forebay.records import Advice, BalanceReport, Event, LinkState, Measurement, Reading
+from forebay.records import Advice, BalanceReport, Colour, Event, LinkState, Measurement, Reading
 
 Judge = Callable[[Rated, bool, Frame, float], Finding]
+
+
+class EntryNote(NamedTuple):
+    """How the warnings stood before a reading was entered, in case it is withdrawn."""
+
+    gauge: str
+    time_s: float
+    entered_s: float
+    colours: dict[str, Colour]
 
 
 @dataclass
@@ -33,12 +44,12 @@ class Books:
     lamps: Lamps = field(default_factory=Lamps)
     calls: dict[str, Call] = field(default_factory=dict)
     links: Links = field(default_factory=Links)
-    balances: dict[str, list[Entry]] = field(default_factory=dict)
     released_m3s: dict[str, float] = field(default_factory=dict)
     signals: dict[str, Signal] = field(default_factory=dict)
     dams: dict[str, Watch] = field(default_factory=dict)
     stops: Stops = field(default_factory=Stops)
     amendments: dict[str, Amendments] = field(default_factory=dict)
+    entries: list[EntryNote] = field(default_factory=list)
 
 
 class Watchkeeper:
@@ -76,12 +87,12 @@ class Watchkeeper:
         }
         limits, balances = (
             Limits(model, books.stops),
-            Balances(model, books.balances, books.released_m3s),
+            Balances(model, books.released_m3s, panel.holds),
         )
         judges: dict[str, Judge] = {
             "level": limits.level, "rise": limits.rise, "flow": limits.flow, "rain": limits.rain,
             "reading": limits.reading, "switch": limits.switch, "forecast": self.ahead.forecast,
-            "balance": balances.balance, "release": balances.release,
+            "balance": balances.balance, "release": balances.release, "doubt": balances.doubt,
         }  # fmt: skip
         self._judged = [
             (n, e, judges[e.watch]) for n, e in panel.rated.items() if e.watch in judges
@@ -121,10 +132,13 @@ class Watchkeeper:
             if gauge in trip.switches:
                 trip.hear(reading, measured)
                 self._trip(trip)
-        self._judge(self._by_gauge.get(gauge, ()), frame)
+        self.judge_levels(gauge, frame)
         self._warn(self._stations.get(gauge, ()), frame)
         for helm in self._driven if live else ():
             helm.sequencer.read(gauge, frame)
+
+    def judge_levels(self, gauge: str, frame: Frame) -> None:
+        self._judge(self._by_gauge.get(gauge, ()), frame)
 
     def _trip(self, trip: Trip) -> None:
         for helm in self._driven if trip.is_wet else ():
@@ -158,6 +172,16 @@ class Watchkeeper:
         for event in issued:
             if isinstance(event, Advice):
                 self.helms[event.reservoir].advise(event, frame)
+
+    def retract(self, note: EntryNote, frame: Frame) -> None:
+        """The warnings that a withdrawn entry may have raised go back to how they stood."""
+        site = self.site
+        places = [note.gauge, *(name for name in site.nodes if note.gauge in gauges_at(site, name))]
+        places += [below for name in places[1:] for below in site.downstream_of(name)]
+        for name, warner in self.warners.items():
+            if name in places or note.gauge in site.level_gauges_of(name):
+                evidence = self.ahead.evidence(name, frame, self.issuer.now_s)
+                warner.retract(evidence, note.colours.get(name, "none"), note.entered_s)
 
     def foresee(self, frame: Frame) -> None:
         self._judge((each for each in self._judged if each[1].watch == "forecast"), frame)
@@ -212,7 +236,6 @@ class Watchkeeper:
         for warner in self.warners.values():
             warner.take_over()
         self._orders.forget_others()
-        self.books.balances.clear()
         for name in [each for each in self.books.stops.tripped_s if each not in self._trips]:
             del self.books.stops.tripped_s[name]
         for helm in self.helms.values():
@@ -223,6 +246,11 @@ class Watchkeeper:
                 self.panel.tell("site:lock-lost", f"{cause} file; it may only have been renamed")
                 for helm in [self.helms[name]] if name in self.helms else self._driven:
                     helm.drop_to_advice(cause)
+
+    def level_moved(self, name: str, cause: str) -> None:
+        self.panel.tell(f"{name}:level-moved", "")
+        self.panel.tell(f"{name}:level-moved", cause)
+        self.helms[name].hand_over(cause)
 
     def take_gates_out(self) -> bool:
         """Whether the gates that the advice can count on have changed."""

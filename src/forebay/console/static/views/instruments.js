@@ -4,7 +4,7 @@ import { ask, REASON, send } from "../dialog.js";
 import { card, h, table } from "../dom.js";
 import { fetched, live, mayOperate } from "../live.js";
 import { badge, value } from "../marks.js";
-import { duration, local, quantity, unitOf } from "../say.js";
+import { duration, local, quantity, sentence, unitOf } from "../say.js";
 
 export const title = "Instruments";
 
@@ -35,9 +35,42 @@ const takeOut = (name) =>
     run: ({ reason }) => post(route("gauges", name, "take-out"), { reason }),
   });
 
-function health({ quality, fault, taken_out, by_hand }) {
+const instant = (time_s) => new Date(time_s * 1000).toISOString();
+
+const confirmEntry = (name, { unconfirmed, unconfirmed_s }) =>
+  ask({
+    title: `Use this entry for ${name}?`,
+    body: h("p", sentence(unconfirmed), " Confirm it only if you have read it again."),
+    confirm: "Confirm",
+    run: () => post(route("gauges", name, "confirm"), { time: instant(unconfirmed_s) }),
+  });
+
+function withdraw(name, { unconfirmed_s, entry, unit }) {
+  const time_s = unconfirmed_s ?? entry[0];
+  const what = unconfirmed_s ? "The entry that waits" : `The entry of ${quantity(entry[1], unit)}`;
+  ask({
+    title: `Withdraw the entry for ${name}?`,
+    body: h("p", `${what}, for ${local(time_s).slice(11)}, goes, with any inflow, forecast and waiting bulletin that came of it.`),
+    fields: [REASON],
+    confirm: "Withdraw",
+    run: ({ reason }) => post(route("gauges", name, "withdraw"), { reason, time: instant(time_s) }),
+  });
+}
+
+const trust = (name, { doubt }) =>
+  ask({
+    title: `Trust ${name} again?`,
+    body: h("p", sentence(doubt), " Its readings will be used as they are. If you can, enter a staff reading instead."),
+    fields: [REASON],
+    confirm: "Trust it",
+    run: ({ reason }) => post(route("gauges", name, "trust"), { reason }),
+  });
+
+function health({ quality, fault, taken_out, by_hand, doubt, unconfirmed }) {
+  if (unconfirmed) return [badge("high", "confirm the entry"), h("small.block", unconfirmed)];
   if (taken_out) return [badge("low", "out of service"), h("small.block", taken_out)];
   if (live.lost) return h("span.quiet", "not known");
+  if (doubt) return [badge("low", by_hand ? "entered by hand; sensor in doubt" : "in doubt"), h("small.block", doubt)];
   const word = { stale: "silent", missing: fault ? "no reading" : "not read yet", suspect: "in doubt" }[quality];
   return [word ? badge("low", word) : h("span.quiet", by_hand ? "entered by hand" : "✓ good"), fault && h("small.block", fault)];
 }
@@ -72,6 +105,9 @@ function look(name) {
 const actions = (name, gauge) =>
   mayOperate() && h("div.buttons",
     !isRain(name) && h("button", { onclick: () => enter(name) }, "Enter…"),
+    gauge.unconfirmed && h("button", { "data-key": "confirm", onclick: () => confirmEntry(name, gauge) }, "Confirm…"),
+    (gauge.unconfirmed || gauge.entry) && h("button", { "data-key": "withdraw", onclick: () => withdraw(name, gauge) }, "Withdraw…"),
+    gauge.doubt && h("button", { "data-key": "trust", onclick: () => trust(name, gauge) }, "Trust…"),
     gauge.taken_out
       ? h("button", { "data-key": "in", onclick: () => send(route("gauges", name, "put-back")) }, "Put back")
       : h("button", { "data-key": "out", onclick: () => takeOut(name) }, "Take out…"));

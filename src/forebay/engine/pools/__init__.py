@@ -1,0 +1,1 @@
+"""What is believed of each pool: its level, the doubts about its sensors, and its inflow."""

@@ -1,0 +1,307 @@
+"""What is believed about a reservoir at the end of a step, from the best evidence that there is."""
+
+from dataclasses import dataclass, field, replace
+from statistics import fmean
+from typing import NamedTuple
+
+import numpy as np
+
+from forebay.engine.observations import UNSEEN, Observer, Seen
+from forebay.engine.pools import checks, staff
+from forebay.engine.pools.flows import PoolStep
+from forebay.engine.pools.rain_limit import RainLimit
+from forebay.engine.pools.sensors import (
+    BalanceLimits,
+    Others,
+    Sensor,
+    SensorFollower,
+    is_excused,
+    newest,
+)
+from forebay.engine.positions import Gates
+from forebay.engine.track import Sample
+from forebay.engine.voting import SAME_TIME_S, Vote, agree, vote
+from forebay.records import Quality, worst
+
+_UNKNOWN = (Quality.STALE, Quality.MISSING)
+_MOST_SMOOTHING = 2.5  # times the wave noise, between the level and the latest reading
+_MAY_BE_FROZEN_M = 0.03
+_LONGEST_STAFF_PERIOD_S = 6 * 3600.0  # beyond which the runoff model knows the inflow better
+NO_VOTE = Vote(None)
+STAFF_READING = "the staff reading"
+_SOURCES = {
+    "changes": "the changes that {} shows",
+    "gauge": "the water balance from the inflow gauge",
+    "staff": "the water balance from the staff readings",
+    "model": "the water balance from the runoff model",
+    "none": "the last level that was trusted",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Belief:
+    level: Seen = UNSEEN
+    level_age_s: float | None = None
+    inflow: Seen = UNSEEN  # gauged, or estimated from the pool; never the runoff model's
+    outflow: Seen = UNSEEN
+    gates: Gates | None = None
+    doubt_m3s: float = 0.0  # in the inflow, where that is an estimate
+    vote: Vote = NO_VOTE
+    balance_m3s: float | None = None  # the mean inflow between the last two levels
+    estimated_s: float | None = None  # the time of the level that last gave an estimate
+    source: str = ""  # what the level is taken from, where that is not the sensors' vote
+    sensors: dict[str, Sensor] = field(default_factory=dict)
+    staff: Sensor | None = None
+    rain_limit: RainLimit = RainLimit()  # noqa: RUF009
+
+    @property
+    def doubts(self) -> dict[str, str]:
+        """Why each sensor that is in lasting doubt is so."""
+        return {name: each.doubt.cause for name, each in self.sensors.items() if each.doubt}
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether so many sensors are doubted that the sound ones have no majority."""
+        return bool(self.doubts) and 2 * len(self.vote.agreeing) <= len(self.vote.levels_m)
+
+    @property
+    def is_disputed(self) -> bool:
+        """Whether its gauges have no majority, and no staff reading stands in for them."""
+        return self.vote.disputed and not self.source
+
+    @property
+    def is_usable(self) -> bool:
+        return self.level.quality not in _UNKNOWN and not self.is_disputed
+
+    @property
+    def is_sure(self) -> bool:
+        """Whether dam safety may ease off on this level."""
+        runs = [each.flat for name, each in self.sensors.items() if name in self.vote.agreeing]
+        may_be_frozen = runs and all(
+            each and each.identical and abs(each.owed_m) > _MAY_BE_FROZEN_M for each in runs
+        )
+        believed = self.level.quality in (Quality.GOOD, Quality.ESTIMATED)
+        return believed and (bool(self.source) or not may_be_frozen)
+
+
+class _Level(NamedTuple):
+    sample: Sample
+    source: str
+    sensors: list[Sensor]  # those whose changes give the inflow
+
+
+def staff_reading(observer: Observer, gauges: list[str], time_s: float) -> Sample | None:
+    """The last that was entered for any of a pool's gauges. It is stale once it has lapsed."""
+    entries = filter(None, (observer.logs.tracks[name].entry(time_s) for name in gauges))
+    if (entry := max(entries, key=lambda each: each.time_s, default=None)) is None:
+        return None
+    lapsed = time_s - entry.time_s > (entry.stands_s or 0.0)
+    return entry._replace(quality=Quality.STALE) if lapsed else entry
+
+
+def believe(step: PoolStep, before: Belief, limits: BalanceLimits | None) -> Belief:
+    """`before` is as at the start of the step, and `limits` is None with the balance alarm off."""
+    reservoir, observer = step.reservoir, step.observer
+    entry = staff_reading(observer, reservoir.level_gauges, step.end_s)
+    by_staff = staff.followed(step, before.staff, entry)
+    sensors = _followed(step, before, limits, _staff_m3s(step, by_staff, entry))
+    sensors = {name: staff.compared(step, each, entry) for name, each in sensors.items()}
+    voted = _voted(step, sensors, before.vote, entry)
+    if vouched := _vouched_for(step, sensors, voted):
+        sensors |= {name: replace(sensors[name], doubt=None) for name in vouched}
+        voted = _voted(step, sensors, before.vote, entry)
+    kept = Belief(vote=voted, sensors=sensors, staff=by_staff, rain_limit=before.rain_limit)
+    if (level := _best_level(step, kept, entry)) is None:
+        return replace(kept, inflow=step.gauged, gates=step.gates(np.nan))
+
+    sample, gates = level.sample, step.gates(level.sample.value)
+    level_m = sample.value + (0.0 if level.source else _smoothing_m(step, level.sensors, sample))
+    quality = worst(sample.quality, gates.quality, _tailwater_quality(step))
+    outflow = UNSEEN
+    if gates.quality is not Quality.MISSING:
+        outflow = Seen(step.release_m3s(gates, level_m), quality)
+    after = replace(
+        kept, level=Seen(level_m, sample.quality), level_age_s=step.end_s - sample.time_s,
+        outflow=outflow, gates=gates, source=level.source,
+    )  # fmt: skip
+    if quality in _UNKNOWN:
+        return replace(after, inflow=step.gauged)
+    return _with_inflow(step, after, before, level.sensors, limits)
+
+
+def _staff_m3s(step: PoolStep, by_staff: Sensor | None, entry: Sample | None) -> float | None:
+    if not (by_staff and by_staff.estimate and entry):
+        return None
+    span_s = by_staff.estimate.span_s
+    if span_s > _LONGEST_STAFF_PERIOD_S and step.modelled_m3s is not None:
+        return None
+    recent = step.end_s - entry.time_s <= max(entry.stands_s or 0.0, 1.5 * span_s)
+    return by_staff.estimate.inflow_m3s if recent else None
+
+
+def _followed(
+    step: PoolStep, before: Belief, limits: BalanceLimits | None, staff_m3s: float | None
+) -> dict[str, Sensor]:
+    names, tracks, found = step.reservoir.level_gauges, step.observer.logs.tracks, {}
+    moving = {
+        name: sample
+        for name in (names if len(names) > 1 else ())
+        if (sample := newest(tracks[name], step.end_s, step.step_s)[0])
+        and step.end_s - sample.time_s <= step.observer.site.gauges[name].silence_s
+        and name in before.sensors
+        and not (before.sensors[name].is_flat and sample.value == before.sensors[name].read_m)
+    }
+    for name in names:
+        own = newest(tracks[name], step.end_s, step.step_s)[0] if moving else None
+        seconded = own is not None and any(
+            agree(own, each, step.reservoir.agreement_m) for n, each in moving.items() if n != name
+        )
+        follower = SensorFollower(step, name, limits, Others(seconded, staff_m3s))
+        if sensor := follower.follow(before.sensors.get(name)):
+            cleared_s = tracks[name].cleared_s
+            if cleared_s is not None and sensor.compared_s < cleared_s <= step.end_s:
+                sensor = staff.cleared(sensor, cleared_s)
+            found[name] = sensor
+    return found
+
+
+def _sample(step: PoolStep, name: str, sensor: Sensor) -> Sample | None:
+    last, held = newest(step.observer.logs.tracks[name], step.end_s, step.step_s)
+    if last is None or sensor.read_m is None:
+        return None
+    quality = Quality.SUSPECT if held or sensor.jump or sensor.unexplained_m else last.quality
+    heard_s = max([last.time_s, *(e.time_s for e in step.observer.logs.tracks[name].held[-1:])])
+    if step.end_s - heard_s > step.observer.site.gauges[name].silence_s:
+        quality = Quality.STALE
+    return Sample(sensor.time_s, sensor.read_m, quality)
+
+
+def _voted(step: PoolStep, sensors: dict[str, Sensor], before: Vote, entry: Sample | None) -> Vote:
+    """A gauge that a person has since found right is no longer held to have disagreed."""
+    samples = {name: _sample(step, name, each) for name, each in sensors.items()}
+    doubted = [name for name, each in sensors.items() if each.doubt]
+    since_s = step.around.start_s - (entry.stands_s or 0.0 if entry else 0.0)
+    distrusted = tuple(
+        name
+        for name in before.distrusted
+        if name not in sensors or name in doubted or sensors[name].compared_s <= since_s
+    )
+    return vote(
+        samples, step.reservoir.agreement_m, before._replace(distrusted=distrusted), doubted
+    )
+
+
+def _vouched_for(step: PoolStep, sensors: dict[str, Sensor], voted: Vote) -> list[str]:
+    """The doubted sensors that agree with sound ones, unless all may be going wrong together."""
+    if not (voted.doubted and voted.agreeing and voted.sample):
+        return []
+    for each in map(sensors.__getitem__, voted.agreeing):
+        if each.jump or each.unexplained_m or checks.is_near_failing(step, each.balance):
+            return []
+    return [
+        name
+        for name in voted.doubted
+        if not (sensors[name].is_flat or sensors[name].jump)
+        and (sample := _sample(step, name, sensors[name]))
+        and agree(sample, voted.sample, step.reservoir.agreement_m / 2)
+    ]
+
+
+def _best_level(step: PoolStep, belief: Belief, entry: Sample | None) -> _Level | None:
+    """Sound sensors, then a staff reading, then what is worked out for the doubted sensors."""
+    voted, sensors = belief.vote, belief.sensors
+    standing = entry if entry and entry.quality is not Quality.STALE else None
+    by_staff = [belief.staff] if belief.staff else []
+    if voted.agreeing and voted.sample:
+        sound = [sensors[name] for name in voted.agreeing]
+        if standing and standing.time_s > voted.sample.time_s:
+            return _Level(standing, STAFF_READING, sound)
+        return _Level(voted.sample, "", sound)
+    if voted.doubted and not voted.disputed:
+        return _worked_level(step, belief, standing)
+    if standing:
+        return _Level(standing, STAFF_READING, by_staff)
+    if voted.disputed and voted.sample:
+        highest = max(voted.levels_m, key=lambda each: each[1] * (each[0] not in voted.doubted))[0]
+        return _Level(voted.sample, "", [sensors[highest]])
+    old = [e for e in (entry, voted.sample) if e]
+    return _Level(max(old, key=lambda each: each.time_s), "", []) if old else None
+
+
+def _worked_level(step: PoolStep, belief: Belief, standing: Sample | None) -> _Level:
+    """Of several doubted sensors, the one that puts the pool highest."""
+    name = max(belief.vote.doubted, key=lambda each: belief.sensors[each].level_m or 0.0)
+    sensor = belief.sensors[name]
+    doubt = sensor.doubt
+    assert doubt
+    by_staff = [belief.staff] if belief.staff else []
+    givers = {"changes": [sensor], "staff": by_staff}.get(doubt.evidence, [])
+    if doubt.kind != "step" and _staff_m3s(step, belief.staff, standing) is not None:
+        givers = by_staff
+    if standing and standing.time_s >= sensor.time_s:
+        return _Level(standing, STAFF_READING, givers)
+    source, quality = _SOURCES[doubt.evidence].format(name), Quality.SUSPECT
+    if standing and doubt.confirmed:
+        source = f"{STAFF_READING}, carried on by {source}"
+        quality = Quality.ESTIMATED if doubt.error_m <= step.reservoir.agreement_m else quality
+    elif doubt.evidence == "changes" and doubt.kind == "step":
+        source += ", with its step taken out"
+    return _Level(Sample(sensor.time_s, doubt.level_m, quality), source, givers)
+
+
+def _latest(sensors: list[Sensor]) -> list[Sensor]:
+    estimated = [each for each in sensors if each.estimate]
+    last_s = max((each.time_s for each in estimated), default=0.0)
+    return [each for each in estimated if last_s - each.time_s <= SAME_TIME_S]
+
+
+def _smoothing_m(step: PoolStep, sensors: list[Sensor], sample: Sample) -> float:
+    corrections_m3 = [e.estimate.correction_m3 for e in _latest(sensors) if e.estimate]
+    if not corrections_m3:
+        return 0.0
+    most_m = _MOST_SMOOTHING * step.reservoir.wave_noise_m
+    area_m2 = float(step.pool.curve.area_m2(np.array(sample.value + most_m)))
+    return min(max(fmean(corrections_m3) / area_m2, -most_m), most_m)
+
+
+def _with_inflow(
+    step: PoolStep,
+    after: Belief,
+    before: Belief,
+    givers: list[Sensor],
+    limits: BalanceLimits | None,
+) -> Belief:
+    latest, quality = _latest(givers), worst(after.outflow.quality, Quality.ESTIMATED)
+    if balances_m3s := [each.balance_m3s for each in latest if each.balance_m3s is not None]:
+        after = replace(after, balance_m3s=fmean(balances_m3s))
+    gauge_is_wrong = limits and any(
+        each.balance.failing
+        and (is_excused(each, limits) or (each.doubt and each.doubt.evidence == "changes"))
+        for each in givers
+    )
+    if step.gauged.value is not None and not gauge_is_wrong:
+        return replace(after, inflow=step.gauged)
+    if len(latest) == 1 and latest[0].unexplained_m and step.modelled_m3s is not None:
+        excused = limits is None or is_excused(latest[0], limits) or len(after.vote.levels_m) > 1
+        if not excused:
+            return after
+    if estimates := [each.estimate for each in latest if each.estimate]:
+        inflow = Seen(max(fmean(each.inflow_m3s for each in estimates), 0.0), quality)
+        doubt_m3s = fmean(each.doubt_m3s for each in estimates)
+        return replace(after, inflow=inflow, doubt_m3s=doubt_m3s, estimated_s=latest[0].time_s)
+    # A new source of the level gives no inflow until its second reading.
+    silence_s = max(step.observer.site.gauges[n].silence_s for n in step.reservoir.level_gauges)
+    if givers and before.estimated_s is not None and step.end_s - before.estimated_s <= silence_s:
+        inflow = Seen(before.inflow.value, quality)
+        return replace(
+            after, inflow=inflow, doubt_m3s=before.doubt_m3s, estimated_s=before.estimated_s
+        )
+    return after
+
+
+def _tailwater_quality(step: PoolStep) -> Quality:
+    tailwater = step.reservoir.tailwater
+    if not (tailwater and tailwater.gauge):
+        return Quality.GOOD
+    sample = step.observer.latest(tailwater.gauge.name, step.end_s)
+    return sample.quality if sample and sample.quality is not Quality.STALE else Quality.SUSPECT

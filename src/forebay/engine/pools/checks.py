@@ -1,0 +1,240 @@
+"""Checks of a pool's level sensor against the flows, over the period since its last reading.
+
+Each check keeps a few running sums, and gives a Contradiction when they can no longer be noise.
+"""
+
+import math
+from typing import Literal, NamedTuple
+
+from forebay.config.gauges import LevelGauge
+from forebay.engine.pools.flows import Flows, PoolStep
+from forebay.hydrology.inflow_filter import Estimate
+from forebay.units import say_duration
+
+Kind = Literal["step", "frozen", "balance", "inflow", "staff"]
+
+_HOUR_S = 3600.0
+_GROWS_S = 1800.0  # an inflow changes by no more than a factor of e in this time
+_RELEASE_ERROR = 0.3  # a share of it, where the inflow is not gauged
+_UNMETERED_M_S, _UNMETERED_M3S = 0.02 / _HOUR_S, 1.0  # losses that the site file may leave out
+_FLAT_MEMORY_S = 6 * _HOUR_S
+_OWED_M = 0.1  # a flat level is frozen once the flows should have moved it this far
+_NOISY_M = 0.008  # waves of this size do not give the same reading time after time
+_FEWEST_REPEATS, _REPEATS_IN_WAVES = 2, 4
+_SHORT_WINDOW = 1 / 6  # of the balance alarm's span
+
+
+class Contradiction(NamedTuple):
+    kind: Kind
+    cause: str
+    offset_m: float  # how much higher the sensor reads than the flows have it
+
+
+class Period(NamedTuple):
+    """From a sensor's last reading to its next."""
+
+    flows: Flows
+    balance_m3s: float  # the inflow, if both readings are right
+    modelled_m3s: float | None
+    release_error_m3s: float  # since it is not known when in the period the release changed
+
+    def depth_m(self, flow_m3s: float) -> float:
+        return flow_m3s * self.flows.span_s / self.flows.area_m2
+
+
+def jump_m(
+    step: PoolStep, gauge: LevelGauge, period: Period, inflow_m3s: float | None, fast: bool
+) -> tuple[float, bool]:
+    """How far a reading is from where the last inflow would put it, and whether no river could.
+
+    `inflow_m3s` is the sensor's own estimate. A reading that is `fast` has failed the rate check,
+    and gets less latitude.
+    """
+    flows = period.flows
+    known = (inflow_m3s, step.believed_m3s, flows.gauged_m3s, period.modelled_m3s)
+    inflows_m3s = [max(each, 0.0) for each in known if each is not None]
+    if not inflows_m3s:
+        return period.depth_m(period.balance_m3s - flows.outflow_m3s), fast
+    growth = math.exp(min(flows.span_s / _GROWS_S / (1 + fast), 20))
+    slack_m = max(gauge.spike_m, 7 * step.reservoir.wave_noise_m) + period.depth_m(
+        _RELEASE_ERROR * abs(flows.outflow_m3s) + 2 * period.release_error_m3s
+    )
+    over_m = period.depth_m(period.balance_m3s - growth * max(inflows_m3s))
+    under_m = period.depth_m(min(inflows_m3s) / growth - period.balance_m3s)
+    first_m3s = inflows_m3s[0] if inflow_m3s is not None else max(inflows_m3s)
+    # Until the pool has shown its inflow, a model that has just started is no guide to it.
+    over_m = over_m if fast or inflow_m3s is not None else 0.0
+    return period.depth_m(period.balance_m3s - first_m3s), max(over_m, under_m) > slack_m
+
+
+class FlatRun(NamedTuple):
+    """Readings that have stayed at one level."""
+
+    since_s: float
+    level_m: float
+    inflow_m3s: float | None  # when it began
+    modelled_m3s: float | None
+    noisy: bool  # the sensor showed waves until then
+    repeats: int = 0
+    identical: bool = True
+    owed_m: float = 0.0  # how far the flows should have moved the pool
+    least_owed_m: float = 0.0  # the same, allowing for their errors
+
+
+def flat_run(step: PoolStep, time_s: float, level_m: float, estimate: Estimate | None) -> FlatRun:
+    if estimate is None:
+        return FlatRun(time_s, level_m, None, step.modelled_m3s, False)
+    noisy = estimate.noise_share * step.reservoir.wave_noise_m >= _NOISY_M
+    return FlatRun(time_s, level_m, estimate.inflow_m3s, step.modelled_m3s, noisy)
+
+
+def extended(run: FlatRun, level_m: float, period: Period) -> FlatRun:
+    """The model gives only the change since the run began, so that its bias does not count."""
+    flows, run = period.flows, run._replace(identical=run.identical and level_m == run.level_m)
+    if flows.gauged_m3s is not None:
+        inflows_m3s = [flows.gauged_m3s * each for each in (1.0, 0.7, 1.3)]
+    elif period.modelled_m3s is not None and run.modelled_m3s is not None:
+        first_m3s = flows.outflow_m3s if run.inflow_m3s is None else run.inflow_m3s
+        change_m3s = period.modelled_m3s - run.modelled_m3s
+        inflows_m3s = [max(first_m3s + change_m3s * each, 0.0) for each in (1.0, 0.5, 2.0)]
+    elif run.inflow_m3s is not None and run.identical:
+        inflows_m3s = [run.inflow_m3s * each for each in (1.0, 0.6, 1.6)]
+    else:
+        inflows_m3s = [flows.outflow_m3s]
+    slack_m3s = flows.rating_error_m3s + period.release_error_m3s + _UNMETERED_M3S
+    nearest_m3s = min(
+        max(flows.outflow_m3s, min(inflows_m3s) - slack_m3s), max(inflows_m3s) + slack_m3s
+    )
+    kept = math.exp(-flows.span_s / _FLAT_MEMORY_S)
+    return run._replace(
+        repeats=run.repeats + 1,
+        owed_m=kept * run.owed_m + period.depth_m(inflows_m3s[0] - flows.outflow_m3s),
+        least_owed_m=kept * run.least_owed_m + period.depth_m(nearest_m3s - flows.outflow_m3s),
+    )
+
+
+def frozen(run: FlatRun, gauge: LevelGauge, time_s: float) -> Contradiction | None:
+    waves_stopped = run.noisy and run.identical and run.repeats >= _REPEATS_IN_WAVES
+    owed_m = abs(run.owed_m if waves_stopped else run.least_owed_m)
+    too_soon = (
+        "flat_after_s" in gauge.model_fields_set and time_s - run.since_s < gauge.flat_after_s
+    )
+    if run.repeats < _FEWEST_REPEATS or owed_m < _OWED_M or too_soon:
+        return None
+    flat = f"was flat for {say_duration(time_s - run.since_s)}"
+    return Contradiction("frozen", f"{flat}, though the flows should have moved it", -run.owed_m)
+
+
+class Volumes(NamedTuple):
+    """Inflow over a window in which each period counts for less as it ages, as depths."""
+
+    by_pool_m: float = 0.0
+    by_gauge_m: float = 0.0
+    by_model_m: float = 0.0
+    error_m: float = 0.0  # that the instruments may make
+    span_s: float = 0.0
+
+    @property
+    def gap_m(self) -> float:
+        return self.by_pool_m - self.by_gauge_m
+
+
+class Balance(NamedTuple):
+    """The pool against its inflow gauge. The short window finds a fast drift in a flood."""
+
+    short: Volumes = Volumes()
+    long: Volumes = Volumes()
+    failing: bool = False
+    gauged_m3s: float | None = None  # in the last period
+
+
+def balanced(
+    step: PoolStep, before: Balance, period: Period, meter_error: float, over_s: float
+) -> Balance:
+    flows = period.flows
+    if (gauged_m3s := flows.gauged_m3s) is None:
+        return Balance()
+    error_m3s = meter_error * (abs(gauged_m3s) + abs(flows.outflow_m3s)) + flows.rating_error_m3s
+    # When in the period the flows changed is not known.
+    changed_m3s = 0.0 if before.gauged_m3s is None else abs(gauged_m3s - before.gauged_m3s)
+    error_m3s += period.release_error_m3s + changed_m3s / 2
+    flows_m3s = period.balance_m3s, gauged_m3s, period.modelled_m3s or 0.0, error_m3s
+    added = (*map(period.depth_m, flows_m3s), flows.span_s)
+
+    def window(sums: Volumes, memory_s: float) -> Volumes:
+        kept = math.exp(-flows.span_s / memory_s)
+        return Volumes(*(kept * each + more for each, more in zip(sums, added, strict=True)))
+
+    short, long = window(before.short, over_s * _SHORT_WINDOW), window(before.long, over_s)
+    excess = max(_excess(step, short), _excess(step, long))
+    return Balance(short, long, excess > (0.6 if before.failing else 1.0), gauged_m3s)
+
+
+def _excess(step: PoolStep, sums: Volumes) -> float:
+    return abs(sums.gap_m) / math.hypot(step.reservoir.agreement_m, sums.error_m)
+
+
+def _worst(step: PoolStep, balance: Balance) -> Volumes:
+    return max(balance.short, balance.long, key=lambda each: _excess(step, each))
+
+
+def is_near_failing(step: PoolStep, balance: Balance) -> bool:
+    return _excess(step, _worst(step, balance)) > 0.5
+
+
+def unbalanced(step: PoolStep, balance: Balance) -> Contradiction | None:
+    if not balance.failing:
+        return None
+    sums, say = _worst(step, balance), step.observer.site.site.units.say
+    # The short window has begun to forget the gap, and the long one holds the gauge's own bias.
+    gap_m = sums.gap_m * min(max(balance.long.gap_m / sums.gap_m, 1.0), 1.5)
+    off = f"{say(abs(gap_m), 'm')} {'higher' if gap_m > 0 else 'lower'}"
+    span = say_duration(60 * round(sums.span_s / 60))
+    return Contradiction(
+        "balance", f"reads {off} than its flows of the last {span} account for", gap_m
+    )
+
+
+def blames_the_inflow_gauge(step: PoolStep, balance: Balance, peers_agree: bool) -> bool:
+    """Whether the rest of the evidence sides with the level sensor, where the balance fails.
+
+    It takes more to side with a sensor that reads low, since that is how dams are overtopped.
+    """
+    sums, modelled = _worst(step, balance), step.modelled_m3s is not None
+    pool_m, gauge_m, model_m = sums[:3]
+    if sums.gap_m < 0:
+        nearer = abs(pool_m - model_m) < abs(gauge_m - model_m) / 2
+        return modelled and nearer and gauge_m > 2 * max(pool_m, model_m)
+    if modelled and abs(pool_m - model_m) < abs(gauge_m - model_m):
+        return True
+    # A rating can be far out in a flood, and a gauge may miss part of the catchment.
+    return peers_agree or pool_m <= 2 * gauge_m
+
+
+def unexplained_m(step: PoolStep, before_m: float, period: Period, estimate: Estimate) -> float:
+    """The water that the pool has gained, or lost, since its inflow became impossible."""
+    flows, inflow_m3s = period.flows, estimate.inflow_m3s
+    if flows.gauged_m3s is not None:
+        return 0.0
+    # Once it has begun, it takes a plainly possible inflow to end it.
+    slack_m3s = period.release_error_m3s + (0 if before_m else 3) * estimate.doubt_m3s
+    slack_m3s += _RELEASE_ERROR * abs(flows.outflow_m3s)
+    lost_m3s = _UNMETERED_M3S + _UNMETERED_M_S * flows.area_m2
+    too_high = step.most_m3s is not None and inflow_m3s > step.most_m3s + slack_m3s
+    too_low = bool(step.reservoir.outlets) and inflow_m3s < -slack_m3s - lost_m3s
+    if not (too_high or too_low):
+        return 0.0
+    gap_m3s = (period.balance_m3s if before_m else inflow_m3s) - (period.modelled_m3s or 0.0)
+    return before_m + period.depth_m(gap_m3s)
+
+
+def unexplained(step: PoolStep, gap_m: float, estimate: Estimate) -> Contradiction | None:
+    if abs(gap_m) <= step.reservoir.agreement_m:
+        return None
+    say = step.observer.site.site.units.say
+    flow = say(abs(estimate.inflow_m3s), "m3/s")
+    if gap_m < 0:
+        return Contradiction("inflow", f"fell by {flow} more than the outlets pass", gap_m)
+    modelled = say(step.modelled_m3s or 0.0, "m3/s")
+    cause = f"implied an inflow of {flow}, which rain cannot explain (the model has {modelled})"
+    return Contradiction("inflow", cause, gap_m)

@@ -1,0 +1,359 @@
+"""One level sensor of a pool, followed from reading to reading.
+
+Each sensor has its own inflow estimate, from its own readings alone. So a change from one source of
+the level to another can never pass for inflow.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from forebay.config.gauges import LevelGauge
+from forebay.engine.pools import checks, doubt
+from forebay.engine.pools.checks import Balance, Contradiction, FlatRun, Period
+from forebay.engine.pools.doubt import Doubt, Evidence
+from forebay.engine.pools.flows import Flows, PoolStep
+from forebay.engine.track import LONGEST_PERIOD_S, Sample, Track
+from forebay.hydrology import inflow_filter
+from forebay.hydrology.inflow_filter import Estimate
+
+_LATELY_S, _FEWEST_TO_FIT = 300.0, 8  # so many readings in this time are smoothed by a line
+_MOST_JUMPS = 3  # in a row, none of which the next reading explains
+_UNKNOWN_RISE_M_S = 1 / 3600
+_GAUGE_ERROR = 0.15
+
+
+@dataclass(frozen=True, slots=True)
+class Sensor:
+    time_s: float  # of the last reading that was taken
+    read_m: float | None  # None after a change of its datum or scale
+    release_m3s: float | None = None  # at that time
+    modelled_m3s: float | None = None
+    estimate: Estimate | None = None
+    balance_m3s: float | None = None  # the plain balance of its last period
+    jump: Sample | None = None  # a reading that waits for the next to explain it
+    jumps: int = 0
+    flat: FlatRun | None = None
+    balance: Balance = Balance()  # noqa: RUF009
+    unexplained_m: float = 0.0
+    doubt: Doubt | None = None
+    cleared_s: float = -math.inf  # when a person last found it right
+    compared_s: float = -math.inf  # the time of the last staff reading that it was compared with
+
+    @property
+    def level_m(self) -> float | None:
+        return self.doubt.level_m if self.doubt else self.read_m
+
+    @property
+    def is_flat(self) -> bool:
+        return bool(self.flat and self.flat.repeats)
+
+
+class BalanceLimits(NamedTuple):
+    """The settings of the pool's balance alarm."""
+
+    meter_error: float
+    over_s: float
+
+
+class Others(NamedTuple):
+    """What else speaks of the level."""
+
+    agree: bool  # another sensor that moves reads the same
+    staff_m3s: float | None  # the inflow that recent staff readings give
+
+
+def newest(track: Track, end_s: float, step_s: float) -> tuple[Sample | None, bool]:
+    """A sensor's last reading, and whether the rate check holds it back.
+
+    Where readings come several times in a step, the next will settle a jump, so it is left out.
+    """
+    sample = track.sensed(end_s)
+    held = [each for each in track.held if each.time_s <= end_s]
+    if held and (sample is None or held[0].time_s - sample.time_s > step_s / 2):
+        return held[-1], True
+    return sample, bool(held)
+
+
+def _smoothed_m(track: Track, sample: Sample, step_s: float) -> float:
+    lately = track.between(sample.time_s - min(_LATELY_S, step_s), sample.time_s)
+    if len(lately) < _FEWEST_TO_FIT or any(e.time_s > lately[0].time_s for e in track.steps[-1:]):
+        return sample.value
+    points = np.array([(e.time_s - sample.time_s, e.value) for e in lately if e.stands_s is None])
+    if len(points) < _FEWEST_TO_FIT or not np.ptp(points, axis=0).all():
+        return sample.value
+    return float(np.polyfit(points[:, 0], points[:, 1], 1)[1])
+
+
+def period_of(step: PoolStep, before: Sensor, time_s: float, change_m: float) -> Period | None:
+    """None if the release is not known."""
+    longest_s = max(LONGEST_PERIOD_S, 1.5 * step.step_s)
+    if (from_m := before.level_m) is None or time_s - before.time_s > longest_s:
+        return None
+    if (flows := step.flows(before.time_s, time_s, from_m, from_m + change_m)) is None:
+        return None
+    modelled_m3s = step.modelled_m3s
+    if flows.span_s > 1.5 * step.step_s and None not in (modelled_m3s, before.modelled_m3s):
+        modelled_m3s = ((modelled_m3s or 0.0) + (before.modelled_m3s or 0.0)) / 2
+    last_m3s = flows.release_now_m3s if before.release_m3s is None else before.release_m3s
+    balance_m3s = step.balance_m3s(flows, from_m, from_m + change_m)
+    return Period(flows, balance_m3s, modelled_m3s, abs(flows.release_now_m3s - last_m3s) / 3)
+
+
+def with_inflow(step: PoolStep, before: Sensor, sample: Sample, period: Period | None) -> Sensor:
+    """The sensor at its next reading, with the inflow brought up to date."""
+    after = replace(before, time_s=sample.time_s, read_m=sample.value, jump=None, jumps=0)
+    if period is None:
+        return replace(after, estimate=None, balance_m3s=None, release_m3s=None, flat=None)
+    flows, estimate, noise_m = period.flows, before.estimate, step.reservoir.wave_noise_m
+    if estimate is None:
+        guesses_m3s = step.believed_m3s, flows.gauged_m3s, step.modelled_m3s, flows.outflow_m3s
+        guess_m3s = next(each for each in guesses_m3s if each is not None)
+        estimate = inflow_filter.start(guess_m3s, flows.area_m2, noise_m)
+    measured = flows.span_s, period.balance_m3s, flows.area_m2, noise_m, period.release_error_m3s
+    return replace(
+        after,
+        release_m3s=flows.release_now_m3s,
+        modelled_m3s=step.modelled_m3s,
+        estimate=inflow_filter.update(estimate, inflow_filter.Period(*measured)),
+        balance_m3s=period.balance_m3s,
+    )
+
+
+class SensorFollower:
+    """Takes one sensor through one step."""
+
+    def __init__(
+        self, step: PoolStep, name: str, limits: BalanceLimits | None, others: Others
+    ) -> None:
+        gauge = step.observer.site.gauges[name]
+        assert isinstance(gauge, LevelGauge)
+        self._step, self._gauge, self._limits, self._others = step, gauge, limits, others
+        self._track = step.observer.logs.tracks[name]
+
+    def follow(self, before: Sensor | None) -> Sensor | None:
+        step, track = self._step, self._track
+        sample, held = newest(track, step.end_s, step.step_s)
+        if sample is None:
+            return before if before and before.read_m is None else None
+        before = before or self._resumed(sample)
+        if before is None or before.read_m is None or sample.time_s < before.time_s:
+            return self._first(before, sample)
+        if sample.time_s <= (before.jump or before).time_s:
+            return before
+        fast = held and sample in track.held
+        if not fast:
+            sample = sample._replace(value=_smoothed_m(track, sample, step.step_s))
+        period = period_of(step, before, sample.time_s, sample.value - before.read_m)
+        # Only the rate check sees between a step's readings, or can judge without the flows.
+        steps_m = [
+            each.size_m
+            for each in track.steps
+            if before.time_s < each.time_s <= sample.time_s
+            and (period is None or each.span_s <= step.step_s / 2 or bool(track.stepped_from))
+        ]
+        if steps_m:
+            return self._stepped(before, sample, sum(steps_m))
+        if before.jump:
+            return self._after_a_jump(before, before.jump, sample, period, fast)
+        if self._jump_m(before, sample, period, fast)[1]:
+            return replace(before, jump=sample, jumps=1)
+        return self._taken(before, sample, period)
+
+    def _resumed(self, sample: Sample) -> Sensor | None:
+        """From the reading before, where the model has no state for a sensor that has a past."""
+        track = self._track
+        earlier = track.sensed(min(self._step.around.start_s, sample.time_s - 1e-3))
+        if (earlier := track.stepped_from or earlier) is None:
+            return None
+        return self._first(None, earlier)
+
+    def _first(self, before: Sensor | None, sample: Sample) -> Sensor:
+        """The inflow and any doubt outlast a new datum, unless that has put the sensor right."""
+        step = self._step
+        run = checks.flat_run(step, sample.time_s, sample.value, None)
+        if before is None:
+            return Sensor(sample.time_s, sample.value, None, step.modelled_m3s, flat=run)
+        doubted, estimate = before.doubt, before.estimate
+        if doubted and doubted.kind != "frozen":
+            off_m = abs(sample.value - doubted.level_m)
+            doubted = doubted if off_m > step.reservoir.agreement_m else None
+        if estimate:
+            area_m2 = float(step.pool.curve.area_m2(np.array(sample.value)))
+            estimate = inflow_filter.rebased(estimate, area_m2, step.reservoir.wave_noise_m)
+        kept = replace(before, doubt=doubted, estimate=estimate, jump=None, flat=run)
+        return replace(kept, time_s=sample.time_s, read_m=sample.value)
+
+    def _jump_m(
+        self, before: Sensor, sample: Sample, period: Period | None, fast: bool
+    ) -> tuple[float, bool]:
+        assert before.read_m is not None
+        change_m, hours = sample.value - before.read_m, (sample.time_s - before.time_s) / 3600
+        if period is None:
+            return change_m, fast
+        frozen = before.doubt and before.doubt.kind == "frozen"
+        inflow_m3s = before.estimate.inflow_m3s if before.estimate and not frozen else None
+        miss_m, jumped = checks.jump_m(self._step, self._gauge, period, inflow_m3s, fast)
+        if before.doubt and (offset_m := before.read_m - before.doubt.level_m):
+            # A step back may be no faster than a flood, but it is no coincidence.
+            large = abs(offset_m) > 2 * self._step.reservoir.agreement_m
+            jumped |= large and abs(miss_m + offset_m) < abs(offset_m) / 4
+        allowed_m = (self._gauge.max_rate_m_s or 0.0) * 3600 * hours
+        return miss_m, jumped and abs(change_m) > allowed_m
+
+    def _after_a_jump(
+        self, before: Sensor, jump: Sample, sample: Sample, period: Period | None, fast: bool
+    ) -> Sensor:
+        """A spike comes back, a step stays, and a flood goes on."""
+        assert before.read_m is not None
+        step = self._step
+        first = period_of(step, before, jump.time_s, jump.value - before.read_m)
+        if period is None or first is None:  # the rate check has settled it
+            if fast:
+                return replace(before, jump=sample)
+            return self._taken(before, sample, period)
+        first_m = self._jump_m(before, jump, first, False)[0]
+        miss_m, jumped = self._jump_m(before, sample, period, fast)
+        later = (sample.time_s - jump.time_s) / (jump.time_s - before.time_s)
+        goes_on = (miss_m - first_m) / (first_m or 1e-9)
+        if goes_on > 0.4 * later:
+            between = self._taken(before, jump, first)
+            rest = period_of(step, between, sample.time_s, sample.value - jump.value)
+            return self._taken(between, sample, rest)
+        if goes_on > -0.5:
+            # The inflow in the period of the step lay between those before and after it.
+            return self._stepped(before, sample, first_m - (miss_m - first_m) / max(later, 1) / 2)
+        if not jumped:
+            return self._taken(before, sample, period)
+        if before.jumps >= _MOST_JUMPS:
+            return self._stepped(before, sample, miss_m)
+        return replace(before, jump=sample, jumps=before.jumps + 1)
+
+    def _stepped(self, before: Sensor, sample: Sample, size_m: float) -> Sensor:
+        assert before.read_m is not None
+        say = self._step.observer.site.site.units.say
+        if before.doubt is None:
+            cause = f"stepped {'up' if size_m > 0 else 'down'} by {say(abs(size_m), 'm')}"
+            found = Contradiction("step", f"{cause}, faster than water can", size_m)
+            before = replace(
+                before, doubt=doubt.begun(found, sample.time_s, before.read_m + size_m)
+            )
+        assert before.read_m is not None
+        change_m = sample.value - size_m - before.read_m
+        shifted = replace(before, read_m=before.read_m + size_m, flat=None)
+        return self._taken(shifted, sample, period_of(self._step, shifted, sample.time_s, change_m))
+
+    def _taken(self, before: Sensor, sample: Sample, period: Period | None) -> Sensor:
+        assert before.read_m is not None
+        step, after = self._step, with_inflow(self._step, before, sample, period)
+        found = None
+        if period:
+            after, found = self._checked(before, after, period)
+        doubted = before.doubt
+        if doubted is None:
+            if found is None:
+                return after
+            doubted = doubt.begun(found, sample.time_s, sample.value)
+            evidence = self._evidence(doubted, after, found, period)
+            level_m = sample.value if evidence == "changes" else doubted.level_m
+            return replace(after, doubt=doubted._replace(evidence=evidence, level_m=level_m))
+        if found and found.kind == "frozen" != doubted.kind:
+            # Its changes were followed meanwhile, and there were none.
+            owed_m = found.offset_m * (doubted.evidence == "changes")
+            doubted = doubted._replace(kind="frozen", cause=found.cause)
+            doubted = doubted._replace(level_m=doubted.level_m - owed_m)
+        doubted = self._carried(doubted, before, after, found, period)
+        moving = not after.is_flat and before.flat is not None
+        if found is None:
+            agreement_m = step.reservoir.agreement_m
+            return replace(after, doubt=doubt.reviewed(doubted, sample.value, moving, agreement_m))
+        widest_m = max(doubted.widest_m, abs(sample.value - doubted.level_m))
+        return replace(after, doubt=doubted._replace(widest_m=widest_m, agreeing=0))
+
+    def _checked(
+        self, before: Sensor, after: Sensor, period: Period
+    ) -> tuple[Sensor, Contradiction | None]:
+        step, run, limits = self._step, before.flat, self._limits
+        assert after.read_m is not None
+        estimate = after.estimate
+        assert estimate
+        if run and abs(after.read_m - run.level_m) <= self._gauge.flat_within_m + 1e-9:
+            run = checks.extended(run, after.read_m, period)
+        else:
+            run = checks.flat_run(step, after.time_s, after.read_m, after.estimate)
+        balance = checks.balanced(step, before.balance, period, *limits) if limits else Balance()
+        gap_m = checks.unexplained_m(step, before.unexplained_m, period, after.estimate)
+        after = replace(after, flat=run, balance=balance, unexplained_m=gap_m)
+        found = None if self._others.agree else checks.frozen(run, self._gauge, after.time_s)
+        if not (limits is None or is_excused(after, limits)):
+            found = found or checks.unbalanced(step, balance)
+            found = found or checks.unexplained(step, gap_m, estimate)
+        return after, found
+
+    def _evidence(
+        self, doubted: Doubt, sensor: Sensor, found: Contradiction | None, period: Period | None
+    ) -> Evidence:
+        """The sensor's changes serve for as long as nothing contradicts them."""
+        step, others = self._step, self._others
+        still_frozen = doubted.kind == "frozen" and sensor.is_flat
+        if not (found or still_frozen):
+            return "changes"
+        gauge_is_wrong = sensor.balance.failing and checks.blames_the_inflow_gauge(
+            step, sensor.balance, others.agree
+        )
+        if found and found.kind == "balance" and gauge_is_wrong and not sensor.is_flat:
+            return "changes"
+        if found and found.kind == "inflow" and others.agree:
+            return "changes"
+        if period and period.flows.gauged_m3s is not None and not gauge_is_wrong:
+            return "gauge"
+        if others.staff_m3s is not None:
+            return "staff"
+        return "none" if period is None or period.modelled_m3s is None else "model"
+
+    def _carried(
+        self,
+        doubted: Doubt,
+        before: Sensor,
+        after: Sensor,
+        found: Contradiction | None,
+        period: Period | None,
+    ) -> Doubt:
+        """The worked level, moved on to the sensor's new reading."""
+        assert before.read_m is not None
+        assert after.read_m is not None
+        evidence = self._evidence(doubted, after, found, period)
+        level_m, error_m = doubted.level_m, 0.0
+        if evidence == "changes":
+            level_m += after.read_m - before.read_m
+            if found and found.kind == "balance" == doubted.kind:
+                level_m = after.read_m  # the inflow gauge was at fault all along
+        elif evidence == "none" or period is None:
+            error_m = _UNKNOWN_RISE_M_S * (after.time_s - before.time_s)
+        else:
+            by = {"gauge": period.flows.gauged_m3s, "staff": self._others.staff_m3s}
+            inflow_m3s = max(by.get(evidence, period.modelled_m3s) or 0.0, 0.0)
+            level_m = self._routed_m(before.time_s, period.flows, level_m, inflow_m3s)
+            error_m3s = inflow_m3s * (_GAUGE_ERROR if evidence == "gauge" else 1.0)
+            error_m = period.depth_m(error_m3s + period.flows.rating_error_m3s)
+        return doubted._replace(
+            level_m=level_m, evidence=evidence, error_m=doubted.error_m + error_m
+        )
+
+    def _routed_m(self, from_s: float, flows: Flows, from_m: float, inflow_m3s: float) -> float:
+        """The release depends on where the level ends, so that is found by halving the miss."""
+        step, to_m, to_s = self._step, from_m, from_s + flows.span_s
+        for _ in range(12):
+            flows = step.flows(from_s, to_s, from_m, to_m) or flows
+            found_m = step.level_after_m(flows, from_m, inflow_m3s)
+            if abs(found_m - to_m) < 0.02:
+                return found_m
+            to_m = (to_m + found_m) / 2
+        return to_m
+
+
+def is_excused(sensor: Sensor, limits: BalanceLimits) -> bool:
+    """A person has found the sensor right, so for a while it is the flows that are wrong."""
+    return sensor.time_s - sensor.cleared_s < limits.over_s
