@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Where Python is told not to keep bytecode, every process that is started would compile it all.
 COMPILE := $(BIN)/python -m compileall -q src
 
-.PHONY: demo test test-long test-fresh lint bench skill drills dashboards docs screenshot kills installs
+.PHONY: demo test test-long test-fresh lint bench skill drills campaign dashboards docs screenshot kills installs
 
 demo: .venv/installed
 	$(BIN)/forebay demo $(ARGS)
@@ -39,6 +39,10 @@ kills: .venv/installed-dev
 
 drills: .venv/installed
 	$(BIN)/python benchmarks/repeat_drills.py $(ARGS)
+
+campaign: .venv/installed
+	$(COMPILE)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/campaign/campaign.py $(ARGS)
 
 dashboards: .venv/installed-dev
 	$(BIN)/python dashboards/generate.py
