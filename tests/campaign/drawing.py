@@ -109,9 +109,9 @@ class Case:
         design_mm = uniform(22, 42) * math.sqrt(self._storm_s[1] / HOUR_S)
         design_m3s = self._hydrograph_m3s(design_mm)
         self._peak_m3s, self._volume_m3 = max(design_m3s), sum(design_m3s) * 60
-        weather = self._chance.choices(["dry", "design flood", "greater flood"], [20, 60, 20])[0]
+        weather = self._chance.choices(["dry", "design flood", "greater flood"], [20, 50, 30])[0]
         self.is_dry = weather == "dry"
-        self._rain_mm = round(design_mm * {"dry": 0, "design flood": 1}.get(weather, 1.5))
+        self._rain_mm = round(design_mm * {"dry": 0, "design flood": 1}.get(weather, 1.6))
         self._words.append(weather)
 
     def _hydrograph_m3s(self, depth_mm):
@@ -227,7 +227,7 @@ class Case:
 
     def _draw_level_gauges(self, dam, max_rate_m_h):
         keys = {"max_rate": f"{max_rate_m_h} m/h", "flat_after": _minutes(self.flat_after_s)}
-        names = [f"{dam}-{each}" for each in "abc"[: self._chance.choice([1, 1, 1, 2, 2, 3])]]
+        names = [f"{dam}-{each}" for each in "abc"[: self._chance.choice([1, 1, 1, 1, 2, 2, 3])]]
         on_a_bus = self._happens(0.25)
         if on_a_bus:
             self.site.setdefault("ports", {})[dam] = {"protocol": "sdi12", "url": f"/dev/{dam}"}
@@ -239,6 +239,7 @@ class Case:
     def _draw_gates(self, dam, mode, depth_m, channel_m3s):
         """Returns their position gauges, and how much rounding may add to a release."""
         head_m, dead_band_m3s = _GATE_HEAD_M + depth_m, 0.04 * self._peak_m3s
+        # Fully open, with the pool at its limit, they pass 1.4 times the design flood's peak.
         width_m = 1.4 * self._peak_m3s / (2.1 * head_m**1.5)
         numbers = range(1, self._chance.choice([1, 1, 2]) + 1)
         gauges = [self._add_gauge(f"{dam}-gate-{n}", "gate-position", "m") for n in numbers]
@@ -299,7 +300,7 @@ class Case:
 
     def _draw_fault(self):
         chance, dam = self._chance, self._chance.choice(self.dams)
-        level, sign = [chance.choice(dam.gauges)], chance.choice([-1, 1])
+        level, sign = [chance.choice(dam.gauges)], chance.choice([-1, -1, 1])
         inflow, gate = [dam.inflow_gauge] * bool(dam.inflow_gauge), dam.gate_gauges[:1]
         rain = self.rain_gauges[: chance.choice([1, 2])]
         small, large = (_metres(sign * chance.uniform(*e)) for e in ((0.2, 0.8), (1, 4)))
@@ -328,7 +329,7 @@ class Case:
         taken = {name for each in self.faults for name in each.on}
         menu = [each for each in menu if each[2] and not taken & set(each[2])]
         _, kind, on, keys = chance.choices(menu, [each[0] for each in menu])[0]
-        at_s, span_s = 60 * round(self.lasts_s * chance.uniform(0.06, 0.5) / 60), math.inf
+        at_s, span_s = 60 * round(self.lasts_s * chance.uniform(0.06, 0.4) / 60), math.inf
         if kind in ("backfill", "killed"):
             span_s = 60 * round(self.period_s * chance.uniform(1, 5) / 60)
         elif self._happens(0.35):

@@ -80,7 +80,8 @@ class Pool:
                 yield Episode(gauge, samples[places[0]].arrived_s, to_s, *due)
 
     def _is_sound(self, gauges, from_s, to_s):
-        return not faults_on(self.case, gauges, from_s, to_s)
+        """The broker keeps what a killed service does not hear."""
+        return all(each.kind == "killed" for each in faults_on(self.case, gauges, from_s, to_s))
 
     def _depths_m(self, quantity, times_s):
         """What truly flowed from each time until the last, as a depth on the lake."""
@@ -109,8 +110,9 @@ class Pool:
             yield now.arrived_s, "a jump that no flow could make"
         if self._is_flat(samples):
             yield due_s, "a flat line in a flood"
-        if not self._is_sound(dam.gate_gauges, times_s[0], now.time_s):
-            return
+        # A balance may be struck from any reading since which its instruments have been sound.
+        released = np.array([self._is_sound(dam.gate_gauges, e, now.time_s) for e in times_s])
+        gauged = np.array([self._is_sound([dam.inflow_gauge], e, now.time_s) for e in times_s])
         in_m, out_m = self._depths_m("inflow", times_s), self._depths_m("flow", times_s)
         # The release is worked out from the level, so it is in error with it: as the head to the
         # power 1.5 over a weir, and less under a gate.
@@ -120,13 +122,13 @@ class Pool:
         worst_m3s = max(flows_m3s * abs((read_m / heads_m) ** 1.5 - 1))
         out_error_m = _FLOW_ERROR * out_m + worst_m3s * (now.time_s - times_s) / dam.area_m2
         gains_m = rises_m + out_m  # the inflow that the readings imply
-        if any(gains_m < -out_error_m - margin_m):
+        if any(released & (gains_m < -out_error_m - margin_m)):
             yield due_s, "a fall that the release could not make"
-        measured = dam.inflow_gauge and self._is_sound([dam.inflow_gauge], times_s[0], now.time_s)
-        if measured and any(abs(gains_m - in_m) > _FLOW_ERROR * in_m + out_error_m + margin_m):
+        fails = abs(gains_m - in_m) > _FLOW_ERROR * in_m + out_error_m + margin_m
+        if dam.inflow_gauge and any(released & gauged & fails):
             yield due_s, "the measured balance fails"
         known_dry = case.is_dry and case.rain_gauges and self._is_sound(case.rain_gauges, 0, due_s)
-        if known_dry and any(gains_m > _MANY_TIMES * in_m + out_error_m + margin_m):
+        if known_dry and any(released & (gains_m > _MANY_TIMES * in_m + out_error_m + margin_m)):
             yield due_s, "a gain on a dry day of many times the river"
 
     def _is_flat(self, samples):

@@ -10,6 +10,7 @@ from forebay.records import Bulletin, PoolReport, Quality
 INVARIANTS = ("wrong-level", "healthy-gauge", "limit-alarm", "release-peak", "red-first")
 _BELIEVED = (Quality.GOOD, Quality.ESTIMATED)
 _OFF_DELAY_S = 900.0  # the longest of the alarms of doubt
+_SILENCES = ("killed", "backfill", "level-silent")
 _OVER_PEAK = 1.1
 _OVER_RED_M = 0.15  # a flood that only touches the stage is within any forecast's error
 
@@ -145,7 +146,7 @@ def limit_alarm(pool):
     spans_s = history.alarm_spans_s(is_about_it)
     unheard = [
         any(
-            each.kind in ("killed", "backfill", "level-silent") and each.at_s > lately_s - case.period_s
+            each.kind in _SILENCES and each.at_s > lately_s - case.period_s
             for each in faults_on(case, [gauge], lately_s, over_s)
         )
         for gauge in dam.gauges
@@ -186,7 +187,7 @@ def release_peak(pool, without_faults):
     elif len(dam.gauges) == 1 and pool.is_hidden(over_s - case.responds_s - case.period_s, over_s):
         yield Finding("release-peak", "exempt", "no gauge had yet revealed the level's error")
     elif pool.inflow_is_hidden(over_s):
-        yield Finding("release-peak", "exempt", "the balance had not yet revealed the inflow's error")
+        yield Finding("release-peak", "exempt", "no balance had yet revealed the inflow's error")
     else:
         text = (
             f"{dam.name} passed {most_m3s:.0f} m3/s at {clock(over_s)} and reached "
@@ -221,16 +222,15 @@ def red_first(pool):
     history, case = pool.history, pool.case
     if (water_s := history.first_over_s("level", "town", case.red_m + _OVER_RED_M)) is None:
         return
-    reds_s = [
-        at_s
-        for at_s, each in history.of_kind(Bulletin)
-        if each.colour == "red" and each.kind != "all-clear"
-    ]
-    red_s = min(reds_s, default=math.inf)
-    if red_s < water_s:
+    staff = [(at_s, e) for at_s, e in history.of_kind(Bulletin) if e.standing == "staff"]
+    reds = [(at_s, e.colour == "red" and e.kind != "all-clear") for at_s, e in staff]
+    if next((is_red for at_s, is_red in reversed(reds) if at_s < water_s), False):
         yield Finding("red-first", "passed")
         return
-    came = f"came at {clock(red_s)}" if reds_s else "never came"
+    red_s = min((at_s for at_s, is_red in reds if is_red and at_s >= water_s), default=math.inf)
+    came = f"came at {clock(red_s)}" if red_s < math.inf else "never came"
+    if any(is_red for at_s, is_red in reds if at_s < water_s):
+        came = f"had been lowered; a new one {came}"
     text = f"the water came at {clock(water_s)}, and red {came}"
     if why := _why_unforeseen(pool, water_s - case.travel_s, water_s - case.travel_s / 2):
         due_s = water_s + grace_s(case)

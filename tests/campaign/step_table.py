@@ -3,9 +3,7 @@
 from drawing import clock
 from forebay.records import Act, Advice, Alarm, Bulletin, Measurement, ModeChange, PoolReport
 
-_HEAD = (
-    "time  pool   true: level inflow release  town | gauges | believed: level, inflow, release"
-)
+_HEAD = "time  pool   true: level inflow release  town | gauges | believed: level, inflow, release"
 
 
 def _number(value, places):
