@@ -115,9 +115,8 @@ class Control:
         high_m3s = np.minimum(high_m3s, np.maximum(soon_m3s, np.fmax(now.release_m3s, 0.0)))
         high_m3s = np.where(known, high_m3s, np.fmax(high_m3s, now.release_m3s))
         silent = np.isnan(now.signals.get(self._gauge_key, 0.0))
-        if len(self.outlook.arrived) == len(self._direct):
-            # The gauge was all that was known of the local inflow.
-            high_m3s = np.where(silent, np.fmin(high_m3s, now.release_m3s), high_m3s)
+        # The river may be higher than the model has it, so the release is not raised meanwhile.
+        high_m3s = np.where(silent, np.fmin(high_m3s, now.release_m3s), high_m3s)
         note = f"the flow at {self.point} is not known" if silent.any() else ""
         return Bounds(high_m3s=high_m3s, checked=known & ~silent, facts=facts, note=note)
 

@@ -11,6 +11,7 @@ from forebay.config import rules as written
 from forebay.config.site import Site
 from forebay.hydrology.arrays import Array
 from forebay.rules.policy import Decision, Policy
+from forebay.rules.protocol import Bounds
 from forebay.rules.state import PoolState
 
 
@@ -75,6 +76,9 @@ class Dispatch:
                 for control, river_m3s in rivers_m3s.items()
                 if name in control.below
             }
+            for control in self.controls:
+                if name in control.below and control not in rivers_m3s:
+                    shares[control.point] = Bounds(high_m3s=now.release_m3s, checked=False)
             decisions[name] = self._policies[name].decide(
                 replace(now, shares=shares) if shares else now
             )

@@ -24,10 +24,6 @@ _OF_COMMANDS: dict[str, tuple[Priority, str]] = {
     "command-failed": ("high", "Look at the gates, and select again if the move is still needed."),
     "stop-not-sent": ("high", "Stop the gates at the local panel."),
     "restarted": ("high", "Check the gates, then put the dam back in automatic mode."),
-    "handed-over": (
-        "high",
-        "Read the staff gauge, and confirm each move until the level is sound.",
-    ),
     "held": ("high", "Read the staff gauge, and run the gates in supervised mode."),
 }
 

@@ -39,7 +39,8 @@ def implausible(
     near = [age_s for level_m, age_s in known if reaches(level_m, age_s)]
     if known and not near:
         level_m, age_s = min(known, key=lambda each: abs(each[0] - entry.value))
-        way = f"{say(abs(entry.value - level_m), 'm')} {'above' if entry.value > level_m else 'below'}"
+        side = "above" if entry.value > level_m else "below"
+        way = f"{say(abs(entry.value - level_m), 'm')} {side}"
         ago = f", {say_duration(60 * round(age_s / 60))} before" * (age_s >= 600)
         return f"it is {way} the last known level ({say(level_m, 'm')}{ago})"
     if not any(abs(each) <= _RECENT_S for each in near) and (top := _top(model, name, pool)):
@@ -104,5 +105,6 @@ def _of_flow(model: Model, name: str, entry: Sample, replaced: Sample | None) ->
         flows_m3s += [each.value for each in point.thresholds.values() if each.unit != "m"]
     most_m3s, say = max(flows_m3s, default=0.0), site.site.units.say
     if most_m3s > 0 and entry.value > _FLOW_FACTOR * max(most_m3s, 1.0):
-        return f"it is {entry.value / most_m3s:.0f} times the highest recent flow ({say(most_m3s, 'm3/s')})"
+        times = f"{entry.value / most_m3s:.0f} times"
+        return f"it is {times} the highest recent flow ({say(most_m3s, 'm3/s')})"
     return ""

@@ -76,7 +76,7 @@ class HandEntries:
         self._keeper.panel.tell(f"{name}:unconfirmed", cause)
 
     def _corrected(self, name: str, entry: Sample) -> Sample | None:
-        """The entry that this one puts right: it is for the same time, or no water could join them."""
+        """The entry that this one corrects: of the same time, or too far off to be water."""
         if (last := self._logs.tracks[name].entry(entry.time_s)) is None or last == entry:
             return None
         apart_s, gauge = entry.time_s - last.time_s, self._site.gauges[name]

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from forebay.config.outlets.rated import Pumps
 from forebay.engine.advice import advise
 from forebay.engine.model import Frame, Model
 from forebay.records import Advice, Alternative, Quality
@@ -15,21 +16,24 @@ from forebay.rules.policy import Decision
 
 
 def rival_gauges(model: Model, frame: Frame, name: str) -> list[str]:
-    """Those in dispute, or a doubted one that reads higher than the flows account for."""
+    """Those in dispute, or a doubted one that would matter if it were right after all.
+
+    That is one that reads higher than the flows account for, or has a pump running dry.
+    """
     belief = frame.pools[name]
     if belief.is_disputed:
         return belief.vote.outvoted
     if belief.vote.agreeing or belief.level.quality is not Quality.SUSPECT:
         return []
-    high_m = (belief.level.value or 0.0) + model.site.reservoirs[name].agreement_m
-    return [
-        gauge
-        for gauge, level_m in belief.vote.levels_m
-        if (doubt := belief.sensors[gauge].doubt)
-        and doubt.kind in ("balance", "inflow")
-        and not doubt.confirmed
-        and level_m > high_m
-    ]
+    reservoir = model.site.reservoirs[name]
+    high_m = (belief.level.value or 0.0) + reservoir.agreement_m
+    intakes_m = [each.intake_m for each in reservoir.outlets.values() if isinstance(each, Pumps)]
+    rivals = []
+    for gauge, level_m in belief.vote.levels_m:
+        if (doubt := belief.sensors[gauge].doubt) and not doubt.confirmed:
+            higher = doubt.kind in ("balance", "inflow") and level_m > high_m
+            rivals += [gauge] * (higher or level_m <= max(intakes_m, default=-np.inf))
+    return rivals
 
 
 def advise_among(
@@ -47,8 +51,8 @@ def advise_among(
         assert level_m is not None
         alternatives.append(Alternative(gauge, level_m, each.text, each.release_m3s, each.settings))
         parts.append(f"if {gauge} is right, at {say(level_m, 'm')}, {each.text.split(';')[0]}")
-    # From gates whose positions are not known, no move can be told to be common.
-    known = not np.isnan(decisions[0].situation.start).any()
+    # A gauge alone has no move in common, nor have gates whose positions are not known.
+    known = not np.isnan(decisions[0].situation.start).any() and len(rivals) + bool(own) > 1
     common = _common(model, name, [own, *decisions] if own else decisions, own) if known else own
     advice = advise(model, frame, name, common or decisions[0], advice_id)
     if own:

@@ -20,7 +20,7 @@ class Downstream(Rule):
     rule: written.Downstream
 
     def bounds(self, now: Situation) -> Bounds:
-        return now.shares.get(self.rule.at, Bounds(high_m3s=now.release_m3s, checked=False))
+        return now.shares.get(self.rule.at, Bounds(checked=False))
 
 
 @dataclass(frozen=True)

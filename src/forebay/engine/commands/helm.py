@@ -65,7 +65,6 @@ class Helm:
             self._set_mode(self.most, "the site file allows no more")
         if self.most != "automatic":
             self._panel.tell(f"{self._name}:restarted", "")
-            self._panel.tell(f"{self._name}:handed-over", "")
 
     def start(self) -> None:
         """An empty data folder may be a lost one, so a first start counts as a restart."""
@@ -91,7 +90,6 @@ class Helm:
         if mode == "advice" or (command and (mode == "automatic") == bool(command.who)):
             self.sequencer.end("stop", f"{action.who} chose {mode} mode")
         self._panel.answered(f"{self._name}:restarted")
-        self._panel.answered(f"{self._name}:handed-over")
         self.state.written = self.most
         self._set_mode(mode, f"{action.who} chose it")
         return f"{self._name} is in {mode} mode"
@@ -196,7 +194,9 @@ class Helm:
         if frame.pools[self._name].in_doubt:
             self.hand_over(f"the level of {self._name} is in doubt")
         elif advice.alternatives and moves:
-            self.hand_over(f"the level gauges of {self._name} disagree")
+            self.hand_over(f"the level gauges of {self._name} have no majority")
+        elif state.mode != "automatic" and advice.action != "withheld" and not advice.alternatives:
+            self._panel.tell(f"{self._name}:held", "")
         if state.mode == "automatic":
             self._follow(advice, moves, opens, frame)
         elif state.mode == "advice":
@@ -232,7 +232,7 @@ class Helm:
         self.state.written = self.most
         self._set_mode("supervised", cause)
         handed = f"{self._name} is in supervised mode, and no gate moves by itself"
-        self._panel.tell(f"{self._name}:handed-over", f"{cause}, so {handed}")
+        self._panel.tell(f"{self._name}:held", f"{cause}, so {handed}")
 
     def drop_to_advice(self, cause: str) -> None:
         self.state.written = self.most

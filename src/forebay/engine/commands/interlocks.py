@@ -147,7 +147,8 @@ class Interlocks:
 
     def _of_pump(self, drive: Drive, pumps: Pumps, frame: Frame, now_s: float) -> Iterator[str]:
         voted = self.pool(frame, now_s)
-        levels_m = [level_m for _, level_m in voted.levels_m] if voted.disputed else []
+        doubted = voted.sample and voted.sample.quality is Quality.SUSPECT and not voted.agreeing
+        levels_m = [level_m for _, level_m in voted.levels_m] if doubted else []
         if voted.sample and min([voted.sample.value, *levels_m]) <= pumps.intake_m:
             yield f"{drive.label} would run dry"
         if filled := pool_filled_by(self._site, self._name):

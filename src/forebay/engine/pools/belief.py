@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from forebay.config.gauges import LevelGauge
 from forebay.engine.observations import UNSEEN, Observer, Seen
 from forebay.engine.pools import checks, staff
 from forebay.engine.pools.flows import PoolStep
@@ -169,9 +170,13 @@ def _sample(step: PoolStep, name: str, sensor: Sensor) -> Sample | None:
     last, held = newest(step.observer.logs.tracks[name], step.end_s, step.step_s)
     if last is None or sensor.read_m is None:
         return None
-    quality = Quality.SUSPECT if held or sensor.jump or sensor.unexplained_m else last.quality
+    gauge, run = step.observer.site.gauges[name], sensor.flat
+    assert isinstance(gauge, LevelGauge)
+    still = run and run.waves_have_stopped and sensor.time_s - run.since_s >= gauge.flat_after_s
+    suspect = held or sensor.jump or sensor.unexplained_m or still
+    quality = Quality.SUSPECT if suspect else last.quality
     heard_s = max([last.time_s, *(e.time_s for e in step.observer.logs.tracks[name].held[-1:])])
-    if step.end_s - heard_s > step.observer.site.gauges[name].silence_s:
+    if step.end_s - heard_s > gauge.silence_s:
         quality = Quality.STALE
     return Sample(sensor.time_s, sensor.read_m, quality)
 

@@ -4,10 +4,13 @@ Each check keeps a few running sums, and gives a Contradiction when they can no 
 """
 
 import math
+from itertools import pairwise
+from statistics import median
 from typing import Literal, NamedTuple
 
 from forebay.config.gauges import LevelGauge
 from forebay.engine.pools.flows import Flows, PoolStep
+from forebay.engine.track import Track
 from forebay.hydrology.inflow_filter import Estimate
 from forebay.units import say_duration
 
@@ -19,8 +22,10 @@ _RELEASE_ERROR = 0.3  # a share of it, where the inflow is not gauged
 _UNMETERED_M_S, _UNMETERED_M3S = 0.02 / _HOUR_S, 1.0  # losses that the site file may leave out
 _FLAT_MEMORY_S = 6 * _HOUR_S
 _OWED_M = 0.1  # a flat level is frozen once the flows should have moved it this far
-_NOISY_M = 0.008  # waves of this size do not give the same reading time after time
-_FEWEST_REPEATS, _REPEATS_IN_WAVES = 2, 4
+_OWED_WITHOUT_WAVES_M = 0.03  # or this far, where its waves have stopped as well
+_RESTLESS_M = 0.006  # the least that readings bend, in the mean, to count as waves
+_FEWEST_REPEATS, _REPEATS_IN_WAVES, _WAVE_READINGS = 2, 4, 8
+_HIDES_S = 24 * _HOUR_S
 _SHORT_WINDOW = 1 / 6  # of the balance alarm's span
 
 
@@ -74,18 +79,27 @@ class FlatRun(NamedTuple):
     level_m: float
     inflow_m3s: float | None  # when it began
     modelled_m3s: float | None
-    noisy: bool  # the sensor showed waves until then
+    had_waves: bool = False  # until then
     repeats: int = 0
     identical: bool = True
     owed_m: float = 0.0  # how far the flows should have moved the pool
     least_owed_m: float = 0.0  # the same, allowing for their errors
 
+    @property
+    def waves_have_stopped(self) -> bool:
+        return self.had_waves and self.identical and self.repeats >= _REPEATS_IN_WAVES
+
 
 def flat_run(step: PoolStep, time_s: float, level_m: float, estimate: Estimate | None) -> FlatRun:
-    if estimate is None:
-        return FlatRun(time_s, level_m, None, step.modelled_m3s, False)
-    noisy = estimate.noise_share * step.reservoir.wave_noise_m >= _NOISY_M
-    return FlatRun(time_s, level_m, estimate.inflow_m3s, step.modelled_m3s, noisy)
+    return FlatRun(time_s, level_m, estimate.inflow_m3s if estimate else None, step.modelled_m3s)
+
+
+def had_waves(track: Track, until_s: float) -> bool:
+    """Whether no reading before that time repeated the last, and they kept bending."""
+    recent = track.between(-math.inf, until_s)[-_WAVE_READINGS:]
+    changes_m = [b - a for a, b in pairwise(e.value for e in recent if e.stands_s is None)]
+    bends_m = [abs(b - a) for a, b in pairwise(changes_m)]
+    return len(bends_m) >= 2 and all(changes_m) and median(bends_m) >= _RESTLESS_M
 
 
 def extended(run: FlatRun, level_m: float, period: Period) -> FlatRun:
@@ -114,12 +128,12 @@ def extended(run: FlatRun, level_m: float, period: Period) -> FlatRun:
 
 
 def frozen(run: FlatRun, gauge: LevelGauge, time_s: float) -> Contradiction | None:
-    waves_stopped = run.noisy and run.identical and run.repeats >= _REPEATS_IN_WAVES
-    owed_m = abs(run.owed_m if waves_stopped else run.least_owed_m)
+    owed = abs(run.least_owed_m) >= _OWED_M
+    owed |= run.waves_have_stopped and abs(run.owed_m) >= _OWED_WITHOUT_WAVES_M
     too_soon = (
         "flat_after_s" in gauge.model_fields_set and time_s - run.since_s < gauge.flat_after_s
     )
-    if run.repeats < _FEWEST_REPEATS or owed_m < _OWED_M or too_soon:
+    if run.repeats < _FEWEST_REPEATS or too_soon or not owed:
         return None
     flat = f"was flat for {say_duration(time_s - run.since_s)}"
     return Contradiction("frozen", f"{flat}, though the flows should have moved it", -run.owed_m)
@@ -146,6 +160,7 @@ class Balance(NamedTuple):
     long: Volumes = Volumes()
     failing: bool = False
     gauged_m3s: float | None = None  # in the last period
+    gauge_is_flat: bool = False  # that was the same as in the period before
 
 
 def balanced(
@@ -155,9 +170,12 @@ def balanced(
     if (gauged_m3s := flows.gauged_m3s) is None:
         return Balance()
     error_m3s = meter_error * (abs(gauged_m3s) + abs(flows.outflow_m3s)) + flows.rating_error_m3s
-    # When in the period the flows changed is not known.
+    # When in the period the flows changed is not known, and a long one may hide a whole peak.
     changed_m3s = 0.0 if before.gauged_m3s is None else abs(gauged_m3s - before.gauged_m3s)
-    error_m3s += period.release_error_m3s + changed_m3s / 2
+    error_m3s += 2 * period.release_error_m3s + changed_m3s * min(
+        0.5 + flows.span_s / _HOUR_S / 6, 1
+    )
+    error_m3s += max(abs(gauged_m3s), abs(period.balance_m3s)) * min(flows.span_s / _HIDES_S, 0.7)
     flows_m3s = period.balance_m3s, gauged_m3s, period.modelled_m3s or 0.0, error_m3s
     added = (*map(period.depth_m, flows_m3s), flows.span_s)
 
@@ -167,7 +185,8 @@ def balanced(
 
     short, long = window(before.short, over_s * _SHORT_WINDOW), window(before.long, over_s)
     excess = max(_excess(step, short), _excess(step, long))
-    return Balance(short, long, excess > (0.6 if before.failing else 1.0), gauged_m3s)
+    failing = excess > (0.6 if before.failing else 1.0)
+    return Balance(short, long, failing, gauged_m3s, gauged_m3s == before.gauged_m3s)
 
 
 def _excess(step: PoolStep, sums: Volumes) -> float:
@@ -208,7 +227,7 @@ def blames_the_inflow_gauge(step: PoolStep, balance: Balance, peers_agree: bool)
     if modelled and abs(pool_m - model_m) < abs(gauge_m - model_m):
         return True
     # A rating can be far out in a flood, and a gauge may miss part of the catchment.
-    return peers_agree or pool_m <= 2 * gauge_m
+    return peers_agree or pool_m <= 2 * gauge_m or (balance.gauge_is_flat and not modelled)
 
 
 def unexplained_m(step: PoolStep, before_m: float, period: Period, estimate: Estimate) -> float:
@@ -228,8 +247,10 @@ def unexplained_m(step: PoolStep, before_m: float, period: Period, estimate: Est
     return before_m + period.depth_m(gap_m3s)
 
 
-def unexplained(step: PoolStep, gap_m: float, estimate: Estimate) -> Contradiction | None:
-    if abs(gap_m) <= step.reservoir.agreement_m:
+def unexplained(
+    step: PoolStep, gauge: LevelGauge, gap_m: float, estimate: Estimate
+) -> Contradiction | None:
+    if abs(gap_m) <= max(step.reservoir.agreement_m, gauge.spike_m):
         return None
     say = step.observer.site.site.units.say
     flow = say(abs(estimate.inflow_m3s), "m3/s")

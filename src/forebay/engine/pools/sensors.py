@@ -279,17 +279,24 @@ class SensorFollower:
         assert after.read_m is not None
         estimate = after.estimate
         assert estimate
+        if run and after.read_m == before.read_m != run.level_m and run.repeats < 3:
+            # It froze within the tolerance of the reading before.
+            run = run._replace(
+                since_s=before.time_s, level_m=after.read_m, repeats=0, identical=True
+            )
         if run and abs(after.read_m - run.level_m) <= self._gauge.flat_within_m + 1e-9:
+            if not run.repeats and after.read_m == run.level_m:
+                run = run._replace(had_waves=checks.had_waves(self._track, run.since_s))
             run = checks.extended(run, after.read_m, period)
         else:
             run = checks.flat_run(step, after.time_s, after.read_m, after.estimate)
         balance = checks.balanced(step, before.balance, period, *limits) if limits else Balance()
-        gap_m = checks.unexplained_m(step, before.unexplained_m, period, after.estimate)
+        gap_m = checks.unexplained_m(step, before.unexplained_m, period, estimate)
         after = replace(after, flat=run, balance=balance, unexplained_m=gap_m)
         found = None if self._others.agree else checks.frozen(run, self._gauge, after.time_s)
         if not (limits is None or is_excused(after, limits)):
             found = found or checks.unbalanced(step, balance)
-            found = found or checks.unexplained(step, gap_m, estimate)
+            found = found or checks.unexplained(step, self._gauge, gap_m, estimate)
         return after, found
 
     def _evidence(
