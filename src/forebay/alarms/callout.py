@@ -37,6 +37,9 @@ class Callout:
     def end(self, subject: str) -> None:
         self.calls.pop(subject, None)
 
+    def is_down(self, link: str) -> bool:
+        return link in self._down
+
     def hurry(self, link: str) -> None:
         """Nobody waits for an answer from a contact who cannot be reached."""
         for call in self.calls.values():

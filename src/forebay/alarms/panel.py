@@ -212,5 +212,6 @@ class Panel:
         if (contacts := rated.contacts) is None:
             called = _RANKS.index(alarm.priority) >= _RANKS.index(callout.from_priority)
             contacts = tuple(callout.contacts) if called else ()
-        dead = rated.subject if rated.watch == "link" else ""
+        # A broker that brings no readings may still carry a message.
+        dead = rated.subject * (rated.watch == "link" and self._callout.is_down(rated.subject))
         return tuple(each for each in contacts if self._site.link_to(each) != dead)

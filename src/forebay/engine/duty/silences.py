@@ -1,5 +1,6 @@
 """Alarms on gauges and links. One dead link is one alarm, however many gauges it serves."""
 
+import math
 from dataclasses import dataclass, field
 
 from forebay.alarms.panel import NORMAL, Finding, Panel
@@ -16,8 +17,9 @@ _SILENT = Finding(None, "cannot check: it is silent")
 class Links:
     down: dict[str, str] = field(default_factory=dict)  # with the problem
     mute: list[str] = field(default_factory=list)  # connected, but nothing is heard
-    dead_s: dict[str, float] = field(default_factory=dict)  # when each was last either
+    dead_s: dict[str, float] = field(default_factory=dict)  # when each was last alarmed as either
     troubled: list[str] = field(default_factory=list)  # the subjects of the last notices
+    failed_s: dict[str, float] = field(default_factory=dict)  # when each last failed, if briefly
 
 
 class Silences:
@@ -33,11 +35,16 @@ class Silences:
         self._links.dead_s = dict.fromkeys(self._served, now_s)
 
     def hear(self, state: LinkState, now_s: float) -> None:
-        if self._links.down.pop(state.link, None) or state.problem:
+        if self._links.down.pop(state.link, None) and self._is_alarmed(state.link):
             self._links.dead_s[state.link] = now_s
         if state.problem:
             self._links.down[state.link] = state.problem
+            self._links.failed_s[state.link] = now_s
         self._judge_link(state.link)
+
+    def _is_alarmed(self, link: str) -> bool:
+        name = f"{link}:down"
+        return name in self._panel.rated and self._panel.alarm(name).abnormal
 
     def _judge_link(self, link: str) -> None:
         cause = ""
@@ -55,47 +62,81 @@ class Silences:
             kinds.setdefault(subject, {})[kind] = text
         silent = {name for name, found in kinds.items() if "silent" in found}
         were_mute = links.mute
-        links.mute = (
-            [n for n in self._served if self._is_mute(n, silent, frame.time_s)] if silent else []
-        )
+        overdue = {n: self._overdue(n, silent, frame.time_s) for n in self._served}
+        crowds = [link for link, names in overdue.items() if len(names) >= _A_CROWD]
+        failing = [link for link, names in overdue.items() if self._is_failing(link, names, now_s)]
+        minor = [link for link, names in overdue.items() if self._is_minor(link, names)]
+        links.mute = list(dict.fromkeys([*crowds, *failing, *minor]))
         for link in dict.fromkeys([*were_mute, *links.mute, *links.down]):
-            links.dead_s[link] = now_s
+            if link in crowds or (link in links.down and self._is_alarmed(link)):
+                links.dead_s[link] = now_s
             self._judge_link(link)
         for name in dict.fromkeys([*links.troubled, *kinds]):
             if name in self._site.gauges:
-                self._judge_gauge(name, kinds.get(name, {}), now_s)
+                explained = self._is_explained(name, failing, now_s)
+                self._judge_gauge(name, kinds.get(name, {}), explained)
         links.troubled = list(kinds)
         for name in self._site.reservoirs:
             self._judge_pool(name, kinds.get(name, {}), frame)
 
-    def _is_mute(self, link: str, silent: set[str], time_s: float) -> bool:
-        """Gauges speak at different moments, so most are only overdue when the first is silent."""
-        gauges, senders = self._site.gauges, self._model.observer.logs.senders
-        served = self._served[link]
-        if len(served) < _A_CROWD or not (
-            spans_s := [gauges[n].silence_s for n in served if n in silent]
-        ):
-            return False
-        overdue = 0
+    def _overdue(self, link: str, silent: set[str], time_s: float) -> list[str]:
+        """The gauges that should have spoken, where one is silent and none has been heard.
+
+        Gauges speak at different moments, so most are only overdue when the first is silent.
+        """
+        gauges, logs, served = self._site.gauges, self._model.observer.logs, self._served[link]
+        if not (silent or link in self._links.mute):
+            return []
+        tracks = {name: logs.tracks[name].samples for name in served if name in logs.tracks}
+        by_hand = {name for name, samples in tracks.items() if samples and samples[-1].stands_s}
+        # A value entered by hand does not mend a link.
+        lost = silent | by_hand if link in self._links.mute else silent
+        if not (spans_s := [gauges[name].silence_s for name in served if name in lost]):
+            return []
+        overdue = []
         for name in served:
-            until_s, silence_s = senders[name].good_until_s, gauges[name].silence_s
-            sample = self._model.observer.logs.tracks.get(name)
-            by_hand = sample and sample.samples and sample.samples[-1].stands_s
-            if until_s is None or by_hand:
-                overdue += name in silent or bool(by_hand)
+            until_s, silence_s = logs.senders[name].good_until_s, gauges[name].silence_s
+            if until_s is None or name in by_hand:
+                overdue += [name] * (name in silent or name in by_hand)
                 continue
             if (unheard_s := time_s - until_s + silence_s) < min(spans_s) / 2:
-                return False
-            overdue += unheard_s >= silence_s / 2
-        return overdue >= _A_CROWD
+                return []
+            overdue += [name] * (unheard_s >= silence_s / 2)
+        return overdue
 
-    def _judge_gauge(self, name: str, found: dict[str, str], now_s: float) -> None:
-        panel, gauge = self._panel, self._site.gauges[name]
+    def _in_service(self, names: list[str]) -> list[str]:
+        return [name for name in names if not self._model.observer.logs.senders[name].taken_out]
+
+    def _is_failing(self, link: str, overdue: list[str], now_s: float) -> bool:
+        """A port that opens again after each unanswered poll is never down for long."""
+        failed_s, gauges = self._links.failed_s.get(link), self._site.gauges
+        return failed_s is not None and any(
+            abs(now_s - failed_s) <= gauges[name].silence_s for name in self._in_service(overdue)
+        )
+
+    def _is_minor(self, link: str, overdue: list[str]) -> bool:
+        """Whether all its gauges are lost, and their own alarms are too low to call anybody."""
+        lost = self._in_service(overdue)
+        if not lost or lost != self._in_service(self._served[link]):
+            return False
+        alarms = [self._panel.rated.get(f"{name}:silent") for name in lost]
+        return {each.priority for each in alarms if each} == {"low"}
+
+    def _is_explained(self, name: str, failing: list[str], now_s: float) -> bool:
+        """Whether the alarm of a gauge's link stands for its silence."""
+        link, rated = self._site.link_of(name), self._panel.rated
+        own, links = rated.get(f"{name}:silent"), rated.get(f"{link}:down")
+        if not (own and links) or self._panel.has_sounded(own.id):
+            return False
+        if own.priority == "high" != links.priority and self._panel.holds(links.id):
+            return False  # a lower alarm would not call until somebody answers
+        # After its link is back, a gauge has its usual time to speak.
+        since_s = now_s - self._links.dead_s.get(link, -math.inf)
+        return link in failing or 0 <= since_s <= self._site.gauges[name].silence_s
+
+    def _judge_gauge(self, name: str, found: dict[str, str], explained: bool) -> None:
+        panel = self._panel
         if silence := found.get("silent"):
-            # After its link is back, a gauge has its usual time to speak.
-            dead_s = self._links.dead_s.get(self._site.link_of(name))
-            explained = dead_s is not None and 0 <= now_s - dead_s <= gauge.silence_s
-            explained &= not panel.has_sounded(f"{name}:silent")
             explained |= bool(self._model.observer.logs.senders[name].taken_out)
             panel.see(f"{name}:silent", Finding(True, f"{name} has {silence}", explained))
             if panel.holds(f"{name}:doubted"):
