@@ -112,3 +112,16 @@ def test_each_deed_of_the_operator_is_carried_out(tmp_path):
     done = [what for _, what, _, who, _ in result.account.lines if who == "stand-in"]
     assert not [each for each in done if "REFUSED" in each]
     assert {"stop", "unlock", "put-back", "warn", "all-clear", "enter", "mode"} <= set(done)
+
+
+def test_sound_advice_is_told_from_doubted(tmp_path):
+    """With no inflow gauge, healthy advice is estimated, which "degraded" also takes."""
+    expect = ", ".join(
+        f'{{ type = "advice", of = "box", quality = "{quality}", throughout = true, {span} }}'
+        for span in ('from = "60 min", to = "85 min"', 'from = "170 min"')
+        for quality in ("good", "degraded", "sound", "doubted")
+    )
+    scenario = 'lasts = "3 h"\nchanges.reservoirs.box.inflow_gauge = "(none)"\n'
+    result = drill(tmp_path, scenario, '{ type = "silent", on = "at", at = "90 min" }', expect)
+    passed = [each.passed for each in result.verdicts]
+    assert (passed[:4], passed[4:]) == ([False, True, True, False], [False, True, False, True])

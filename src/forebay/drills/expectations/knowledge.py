@@ -133,7 +133,7 @@ class Advised(Expectation):
     of: Dams
     says: Text | None = None
     action: Literal["move", "hold", "withheld", "given"] | None = None
-    quality: Literal["good", "degraded"] | None = None
+    quality: Literal["good", "degraded", "sound", "doubted"] | None = None
     throughout: bool = False
 
     @model_validator(mode="after")
@@ -145,9 +145,13 @@ class Advised(Expectation):
     def _fits(self, advice: Advice) -> bool:
         words = "; ".join([advice.text, *advice.caveats]).lower()
         actions = (advice.action, None, "given" * (advice.action != "withheld"))
-        sound = "good" if advice.quality is Quality.GOOD and not advice.caveats else "degraded"
+        marks = (
+            "good" if advice.quality is Quality.GOOD and not advice.caveats else "degraded",
+            "sound" if advice.quality in _BELIEVED else "doubted",
+            None,
+        )
         said = (self.says or "").lower() in words
-        return said and self.action in actions and self.quality in (sound, None)
+        return said and self.action in actions and self.quality in marks
 
     def judge(self, record: Record) -> Iterator[Judged]:
         words = [self.action and f"is {self.action}", self.quality and f"is marked {self.quality}"]
