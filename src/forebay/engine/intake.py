@@ -1,12 +1,12 @@
 """From a raw reading to a judged measurement, kept where the model can look it up."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from forebay.config.alarm_list import alarms_of
 from forebay.config.gauges import LevelGauge, RainGauge, RainIncrement, RainTips
 from forebay.config.site import Site
-from forebay.engine import gauging
+from forebay.engine import devices, gauging
 from forebay.engine.clocks import SKEW_S, SenderClock
 from forebay.engine.conversion import Converter, Value
 from forebay.engine.rain.areal import DRY_FOR_S, RainField
@@ -36,6 +36,7 @@ class Sender:
     fault: str = ""  # why that could not be used
     troubles: dict[str, str] = field(default_factory=dict)  # by kind
     taken_out: str = ""  # by whom and why, while it is out of service
+    trial: dict[str, list[Reading]] = field(default_factory=dict)  # until `device` is proven
 
 
 @dataclass
@@ -92,9 +93,41 @@ class Intake:
 
     def take(self, reading: Reading) -> tuple[Measurement, float | None] | None:
         """The measurement, and the earliest time that it bears on. None if it is not news."""
-        name = reading.gauge
-        if (gauge := self._site.gauges.get(name)) is None or self._is_a_strangers(reading):
+        if reading.gauge not in self._site.gauges:
             return None
+        if readings := self._from_a_new_sender(reading):
+            return self._take_from_a_new_sender(readings)
+        return None if self._is_a_strangers(reading) else self._take(reading)
+
+    def _from_a_new_sender(self, reading: Reading) -> list[Reading]:
+        """All that this one's sender has said, if it now takes the place of another."""
+        sender, named = self.logs.senders[reading.gauge], self._site.gauges[reading.gauge].device
+        if reading.device and not named and (sender.device is None or sender.trial):
+            return devices.weigh(sender.trial, sender.device or reading.device, reading)
+        return []
+
+    def _take_from_a_new_sender(
+        self, readings: list[Reading]
+    ) -> tuple[Measurement, float | None] | None:
+        """The gauge starts afresh. The last measurement carries the rain of them all."""
+        name, logs = readings[0].gauge, self.logs
+        logs.senders[name] = Sender(
+            device=readings[0].device, taken_out=logs.senders[name].taken_out
+        )
+        if name in logs.rain:
+            logs.rain[name] = RainTrack()
+        else:
+            logs.tracks[name] = Track()
+        if not (taken := [each for each in map(self._take, readings) if each]):
+            return None
+        last = taken[-1][0]
+        rain_mm = None if last.rain_mm is None else round(logs.rain[name].total_mm, 9)
+        note = "; ".join(filter(None, [devices.NEW_SENDER, last.note]))
+        from_s = min((each_s for _, each_s in taken if each_s is not None), default=None)
+        return replace(last, rain_mm=rain_mm, note=note), from_s
+
+    def _take(self, reading: Reading) -> tuple[Measurement, float | None] | None:
+        name, gauge = reading.gauge, self._site.gauges[reading.gauge]
         sender, last = self.logs.senders[name], self.logs.senders[name].repeats.last
         # A repeat of an increment would count its rain twice, so those are remembered longer.
         memory = 2000 if isinstance(gauge, RainIncrement | RainTips) else 100
@@ -146,7 +179,7 @@ class Intake:
         ), kept.from_s
 
     def _is_a_strangers(self, reading: Reading) -> bool:
-        """Two counters in one gauge would make rain. With no device named, the first is kept to."""
+        """Two counters in one gauge would make rain. With no device named, one is kept to."""
         if not reading.device:
             return False
         sender = self.logs.senders[reading.gauge]

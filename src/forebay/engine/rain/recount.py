@@ -7,6 +7,7 @@ from forebay.config.fields import RAIN_TYPES
 from forebay.config.gauges import RainGauge
 from forebay.config.loading import build_site
 from forebay.config.sources import Source
+from forebay.engine.devices import NEW_SENDER
 from forebay.engine.rain.tally import Span
 from forebay.engine.rain.track import Arrival, RainTrack
 from forebay.records import Measurement
@@ -34,7 +35,11 @@ def spans_of(gauge: RainGauge, measurements: Sequence[Measurement]) -> Iterator[
     """The measurements are in order of time."""
     track, spans = RainTrack(), list[Span]()
     for each in measurements:
-        if span := track.add(gauge, Arrival(each.time_s, each.value or 0.0)).verdict.span:
+        if each.note.startswith(NEW_SENDER):
+            track = RainTrack()
+            track.add(gauge, Arrival(each.time_s, each.value or 0.0))
+            spans.append(Span(each.time_s, each.time_s, each.rain_mm or 0.0))
+        elif span := track.add(gauge, Arrival(each.time_s, each.value or 0.0)).verdict.span:
             while spans and span.start_s < spans[-1].end_s and spans[-1].start_s < spans[-1].end_s:
                 spans.pop()
             spans.append(span)
