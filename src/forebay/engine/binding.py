@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from forebay.config.gauges import RainGauge, RainIncrement, RainTips
 from forebay.config.site import Site
+from forebay.engine.misdated import redated
 from forebay.errors import InputError, suggest
 from forebay.formats.headings import Heading, words
 from forebay.formats.series import Entry, Recording
@@ -105,7 +106,12 @@ class Binding:
             )
 
     def told_apart(self, recording: Recording, readings: list[Reading]) -> list[Reading]:
-        """Tips may share a stamp. Other rows that do are corrections, unless they are many."""
+        """Tips may share a stamp. Other rows that do are corrections, unless they are many.
+
+        A row whose stamp is wrongly ahead is first put in its place.
+        """
+        readings, notes = redated(self._site, readings)
+        recording.notes.extend(f"{recording.source}: {note}" for note in notes[:5])
         if recording.by_arrival:
             return readings
         seen, clashes = dict[tuple[str, float], list[Reading]](), list[Reading]()
