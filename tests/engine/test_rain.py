@@ -127,6 +127,29 @@ def test_a_total_that_clears_each_morning(after):
     assert 5 + after[-1] == rain_mm(keys, [0, 5, 5, 5, 5, *after], every_s=3600)
 
 
+@pytest.mark.parametrize(
+    ("values", "expected_mm"),
+    [
+        pytest.param([0, 0, 0, 0.6, 1.2, 1.2, 2.4, 3, 3, 3], 4.2, id="hidden, just after 00:00"),
+        pytest.param([4, 4, 4, 4, 4, 4, 4.6, 0.2, 0.4, 0.4], 1, id="7 min late"),
+        pytest.param([0, 0, 0, 0.4, 0.4, 0.4, 1.4, 1.4, 1.4, 0], 1.4, id="late, after a dry spell"),
+        pytest.param([9, 9, 9, 9, 9, 9, 9, 9, 9.2, 0.2, 0.4], 0.6, id="18 min late"),
+        pytest.param([9, 9, 9, 9.2, 0.2, 0.4, 1.4, 2, 2], 2.2, id="7 min early"),
+        pytest.param([9, 0.2, 0.2, 0.2, 0.2, 0.2, 1.2, 2, 2], 2, id="22 min early"),
+        pytest.param([0, 0, 0, 0, 0, 0, 0, 0.4, 1.4, 2], 2, id="empty as it clears"),
+    ],
+)
+def test_a_daily_clearing_that_is_not_on_the_minute(values, expected_mm):
+    """The sixth reading is at the time of the clearing."""
+    assert expected_mm == rain_mm(TOTAL + 'clears_at = "00:25"', values)
+
+
+def test_a_total_that_rises_past_its_clearing_is_doubted():
+    bench = gauge(TOTAL + 'clears_at = "00:25"')
+    found = [bench.read("g", 40 + at / 5, at * 300).quality for at in range(8)]
+    assert found == ["good"] * 7 + ["suspect"]
+
+
 def test_a_day_of_zeros_is_not_the_whole_total_falling_again():
     assert rain_mm(TOTAL, [250, *[0] * 30, 250], every_s=3600) == 0
 

@@ -20,6 +20,7 @@ CLOUDBURST = GLITCH - 0.5
 RETURN = -5.0  # after a glitch, the very value from before it would otherwise be a coincidence
 _STUCK = (3.0, 3.0, 1.0, 1.0, 0.3)  # for each repeat of a glitch
 _HOPELESS, _MOST_ACCOUNTS = 18.0, 5
+_CLEARS_WITHIN_S = 3600.0
 
 
 class Account(NamedTuple):
@@ -113,7 +114,11 @@ def weigh(
             break
         shared = min(other.after.told, told, key=attrgetter("time_s"))
         key = other.after.base, other.after.odd > 0
-        # Two that both believe a dry reading can never again be told apart.
-        if other.after.odd or other.after.rate_mm_s or best.rate_mm_s or best.odd:
+        # Two that both believe a dry reading can never again be told apart, except by a daily
+        # clearing that one of them still waits for.
+        waits = other.after.emptied_s != best.emptied_s and (
+            abs(time_s - (best.emptied_s or 0.0)) <= _CLEARS_WITHIN_S
+        )
+        if other.after.odd or other.after.rate_mm_s or best.rate_mm_s or best.odd or waits:
             ranked.setdefault(key, other.after._replace(cost=cost - least, told=shared))
     return Accounts(tuple(ranked.values())), Verdict(span, quality, note)

@@ -1,5 +1,6 @@
 """What can explain the next reading of a running total."""
 
+import math
 from collections.abc import Iterator
 from datetime import datetime, time, timedelta
 
@@ -21,7 +22,10 @@ from forebay.records import Quality, to_datetime
 _SAME_MM = 1e-6
 _NEAR_TOP = 0.3  # a fall that lands within this share of the range past the top is a wrap
 _CLOCK_ERROR_S = 600.0
+_FAR_OUT_S = 1800.0  # a fall this near to the time is the clearing
+_COSTS_ONE_S = 100.0  # by which a clearing that does not show is early or late
 _NEARLY_A_DAY_S = 20 * 3600.0
+_NOT_CLEARED = "it should have cleared by now"
 
 
 def explain(gauge: RainTotal, time_s: float, value_mm: float, account: Account) -> Iterator[Move]:
@@ -38,13 +42,20 @@ def explain(gauge: RainTotal, time_s: float, value_mm: float, account: Account) 
     if abs(rise_mm) <= _SAME_MM and not (overdue and value_mm and elapsed_s >= _NEARLY_A_DAY_S):
         move = Move(RETURN * bool(account.odd > 1 and value_mm and account.odd_mm), counting(0.0))
         if overdue and value_mm:
-            move = move._replace(quality=Quality.SUSPECT, note="it should have cleared by now")
+            move = move._replace(quality=Quality.SUSPECT, note=_NOT_CLEARED)
+        elif not value_mm and clears_s is not None and clears_s <= time_s:
+            move = move._replace(after=move.after._replace(emptied_s=clears_s))
         yield move
         return
-    due = overdue or (clears_s is not None and base.time_s < clears_s <= time_s)
+    # A reading at the very time may be from just before the clearing, or just after it.
+    due = clears_s is not None and base.time_s <= clears_s < time_s
+    late = clears_s is not None and base.time_s < clears_s + _CLOCK_ERROR_S <= time_s
+    off_s = math.inf if clears_s is None else max(base.time_s - clears_s, clears_s - time_s, 0.0)
     if 0 < rise_mm <= most_mm:
         cost = rain_cost(account, rise_mm, elapsed_s)
-        move = Move(min(cost, CLOUDBURST) + 2 * due + 3 * overdue, counting(rise_mm))
+        move = Move(min(cost, CLOUDBURST) + 2 * due + 3 * late, counting(rise_mm))
+        if late:
+            move = move._replace(quality=Quality.SUSPECT, note=_NOT_CLEARED)
         if cost > GLITCH:
             move = move._replace(quality=Quality.SUSPECT, note="a cloudburst, unless it is undone")
         yield move
@@ -54,12 +65,15 @@ def explain(gauge: RainTotal, time_s: float, value_mm: float, account: Account) 
         if rain_cost(account, depth_mm, elapsed_s) > GLITCH:
             move = move._replace(quality=Quality.SUSPECT, note="wrapped in a cloudburst, it seems")
         yield move
-    if (rise_mm < 0 or due) and value_mm <= most_mm:
+    # Rain since a clearing may hide it, by taking the total past what it was.
+    hidden = due or (off_s < _CLOCK_ERROR_S and base.value_mm > 0)
+    if (rise_mm < 0 or hidden) and value_mm <= most_mm:
         cost = rain_cost(account, value_mm, elapsed_s)
         if clears_s is not None:
             after = counting(value_mm)._replace(emptied_s=clears_s)
-            quality = Quality.GOOD if rise_mm < 0 or not value_mm else Quality.ESTIMATED
-            yield Move(min(cost, CLOUDBURST), after, quality, "cleared, as it is each day")
+            cost = min(cost, CLOUDBURST) + (rise_mm >= 0) * off_s / _COSTS_ONE_S
+            quality = Quality.GOOD if rise_mm < 0 or not base.value_mm else Quality.ESTIMATED
+            yield Move(cost, after, quality, "cleared, as it is each day")
         elif value_mm <= max(base.value_mm / 2, 3 * account.rate_mm_s * elapsed_s):
             nightly = not gauge.wraps_at_mm and base.time_s < _last_s(gauge, time(), time_s)
             note = "the count started again; rain just before that is not known"
@@ -92,9 +106,9 @@ def _wrap_cost(
 
 def _clearing_s(gauge: RainTotal, account: Account, time_s: float) -> float | None:
     """The daily clearing that may have come since the account's last reading."""
-    for until_s in (time_s - _CLOCK_ERROR_S, time_s + _CLOCK_ERROR_S) if gauge.clears_at else ():
+    for until_s in (time_s - _FAR_OUT_S, time_s + _FAR_OUT_S) if gauge.clears_at else ():
         clears_s = _last_s(gauge, gauge.clears_at or time(), until_s)
-        if clears_s > account.base.time_s - _CLOCK_ERROR_S and clears_s != account.emptied_s:
+        if clears_s > account.base.time_s - _FAR_OUT_S and clears_s != account.emptied_s:
             return clears_s
     return None
 
