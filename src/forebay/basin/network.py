@@ -51,12 +51,15 @@ class Forcing:
 
 
 class Basin:
-    def __init__(self, site: Site, routed: Collection[str] = ()) -> None:
-        """A gauge below a pool that is `routed` saw other releases, so it guides no dam."""
+    def __init__(self, site: Site, routed: Collection[str] = (), overtops: bool = True) -> None:
+        """A gauge below a pool that is `routed` saw other releases, so it guides no dam.
+
+        Unless it `overtops`, every dam is as high as its flood needs.
+        """
         self.site, self.step_s = site, site.site.step_s
         self.catchments = {name: runoff_of(c, self.step_s) for name, c in site.catchments.items()}
         self.pools = {
-            name: Pool(reservoir, self.step_s, site.site.timezone)
+            name: Pool(reservoir, self.step_s, site.site.timezone, overtops)
             for name, reservoir in site.reservoirs.items()
         }
         self.reaches = {name: reach.router(self.step_s) for name, reach in site.reaches.items()}

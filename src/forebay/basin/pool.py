@@ -1,7 +1,7 @@
 """One step of a reservoir."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 from typing import NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 
 from forebay.basin.lake import Exchange, Lake
 from forebay.config.reservoirs import Reservoir
-from forebay.hydrology.arrays import Array, Flow
+from forebay.hydrology.arrays import Array, Flow, Mask
 from forebay.hydrology.level_pool import Outflows, route_step
 from forebay.rules.policy import Policy
 from forebay.rules.state import LAKE_TERMS, NO_TAILWATER_M, PoolState
@@ -45,7 +45,10 @@ class Surroundings(NamedTuple):
 
 
 class Pool:
-    def __init__(self, reservoir: Reservoir, step_s: float, zone: tzinfo) -> None:
+    def __init__(
+        self, reservoir: Reservoir, step_s: float, zone: tzinfo, overtops: bool = True
+    ) -> None:
+        self._crest = reservoir.crest if overtops else None
         self.reservoir, self.curve, self._step_s = reservoir, reservoir.storage, step_s
         self.works = works = Works(reservoir)
         self.policy = None
@@ -109,14 +112,17 @@ class Pool:
         exchange: Exchange | None = None,
         most_m3s: Array | None = None,
     ) -> Outflows:
-        """The release, then any losses, as a function of level with the gates where they are."""
+        """The release, then any losses, as a function of level with the gates where they are.
+
+        The release includes what flows over the crest.
+        """
         metered_total_m3s = sum(metered_m3s.values())
         running = [
             structure
             for name, structure in self.works.structures.items()
             if name not in metered_m3s and (openings[structure.rows].any() or self.works.siphons)
         ]
-        bottom_m = self.curve.bottom_m
+        bottom_m, crest = self.curve.bottom_m, self._crest
 
         def outflows(level_m: Array) -> Array:
             settings = openings if level_m.ndim == 1 else openings[:, None]
@@ -125,6 +131,8 @@ class Pool:
             )[None]
             if most_m3s is not None:
                 flows_m3s = np.minimum(flows_m3s, most_m3s)
+            if crest and (level_m > crest.sill_m).any():
+                flows_m3s = flows_m3s + crest.flow_m3s(level_m, np.ones(()), outside_m)
             if exchange:
                 flows_m3s = np.concatenate([flows_m3s, exchange.losses_m3s(level_m)])
             if level_m.min() < bottom_m + _DREGS_M:
@@ -137,6 +145,13 @@ class Pool:
         outflows = self.outflows(state.openings, {}, state.tailwater_m)
         outflow_m3s: Array = outflows(self.level_m(state))[0]
         return outflow_m3s
+
+    def rows_of(self, gates: Collection[tuple[str, int]]) -> Mask:
+        """A column that marks these gates, which are given by outlet and number."""
+        rows = np.zeros(self.works.shut.shape, dtype=bool)
+        for outlet, gate in gates:
+            rows[self.works.structures[outlet].rows.start + gate - 1] = True
+        return rows
 
     def level_m(self, state: PoolState) -> Array:
         return self.curve.level_m(state.storage_m3)

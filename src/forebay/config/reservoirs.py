@@ -31,7 +31,10 @@ from forebay.config.rules import AnyRule
 from forebay.config.zones import Zone, zone_faults
 from forebay.errors import InputError, suggest
 from forebay.formats.curves import read_storage
+from forebay.hydrology.outlets.weirs import CRITICAL_COEFFICIENT, Weir
 from forebay.hydrology.storage import StorageCurve
+
+USUAL_CREST_LENGTH_M = 100.0
 
 
 def _one_or_more(names: object) -> list[object]:
@@ -70,6 +73,7 @@ class Reservoir(Section):
     falling_margin_m: Clearance | None = None
     clearance: Annotated[Share, Field(le=0.2)] = 0.01
     crest_m: Elevation | None = None  # its lowest surveyed point
+    crest_length_m: Length | None = None  # along which it would be overtopped
     high_level_switches: list[HighLevelSwitch] = Field(default_factory=list, max_length=9)
     filling_pumps: dict[ActuatorName, ContactGauge] = Field(default_factory=dict)
     control: Control | None = None
@@ -85,6 +89,13 @@ class Reservoir(Section):
     def agreement_m(self) -> float:
         """Level gauges that are this near to each other agree."""
         return self.level_tolerance_m or max(0.1, 6 * self.wave_noise_m)
+
+    @property
+    def crest(self) -> Weir | None:
+        """The top of the dam, as a broad-crested weir."""
+        if self.crest_m is None:
+            return None
+        return Weir(self.crest_m, self.crest_length_m or USUAL_CREST_LENGTH_M, CRITICAL_COEFFICIENT)
 
     def limit_m(self, time_s: float, timezone: tzinfo) -> float:
         """The highest that the pool should ever stand."""

@@ -16,7 +16,7 @@ from forebay.records import to_datetime
 from forebay.simulators.gates import METERED, Gate
 
 _MOST_RISE_M = 0.02  # in one sub-step
-_CREST_M = 100.0  # the length that is overtopped, which the site file does not give
+_CREST_M = 100.0  # the length that is overtopped, where the site file does not give it
 
 
 class Dam:
@@ -61,7 +61,8 @@ class Dam:
     def outflow_m3s(self) -> float:
         crest_m = self._reservoir.crest_m
         over_m = 0.0 if crest_m is None else max(self.level_m - crest_m, 0.0)
-        return float(sum(map(self.outlet_m3s, self._laws)) + 1.7 * _CREST_M * over_m**1.5)
+        length_m = self._reservoir.crest_length_m or _CREST_M
+        return float(sum(map(self.outlet_m3s, self._laws)) + 1.7 * length_m * over_m**1.5)
 
     def settle(self, inflow_m3s: float) -> float:
         """As if it had been running so for a while. Returns the outflow."""

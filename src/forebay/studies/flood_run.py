@@ -78,7 +78,7 @@ def fullest_day_s(site: Site) -> float:
 
 def run_flood(site: Site, trial: Trial) -> Flood:
     """Until the rain has run off, and no pool has risen for a day."""
-    basin, members = Basin(site, routed=site.reservoirs), len(trial.storms)
+    basin, members = Basin(site, site.reservoirs, overtops=False), len(trial.storms)
     step_s, state = basin.step_s, basin.start(trial.start_s, trial.levels_m, members)
     state = _soaked(basin, state) if trial.wet else state
     passages_s = [site.passage_s(n, way[-1]) for n in site.nodes if (way := site.downstream_of(n))]
