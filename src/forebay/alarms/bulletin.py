@@ -20,7 +20,8 @@ class Outlook(NamedTuple):
     expected: Series
     dry: Series | None
     rain_mm: float | None  # None where no catchment lies above the station
-    dams: bool
+    dams: bool  # some upstream are supposed to follow their rules
+    held: tuple[str, ...] = ()  # the dams whose gates are not supposed to
 
     def ahead(self, band: str, now_s: float) -> tuple[float, ...]:
         """From the step that holds the present."""
@@ -28,11 +29,21 @@ class Outlook(NamedTuple):
         return levels_m[min(int(max(now_s - self.made_s, 0) // self.step_s), len(levels_m) - 1) :]
 
 
+class Threat(NamedTuple):
+    """How near a dam above the station is to overtopping."""
+
+    dam: str
+    over_m: float  # its highest level ahead, less its crest
+    at_s: float | None = None  # when it passes the crest, if that is still to come
+    lacking: str = ""
+
+
 class Evidence(NamedTuple):
     level_m: float | None  # None unless it is fresh
     level_s: float | None
     outlook: Outlook | None  # likewise
     lacking: str = ""  # what is missing or in doubt
+    threats: tuple[Threat, ...] = ()
 
 
 class Writer:
@@ -59,6 +70,8 @@ class Writer:
 
         outrun = self._is_outrun(evidence)
         parts = [("by_person", {"reason": said + "." * said[-1].isalnum()})] if said else []
+        threats = evidence.threats if kind != "all-clear" else ()
+        parts += map(self._threat, threats)
         parts += self._parts(kind, evidence, outrun)
         parts += [("still_high", {})] if remains != "none" else []
         advice: str = "all_clear" if kind == "all-clear" else colour
@@ -69,6 +82,7 @@ class Writer:
         headline = " ".join(phrase(heading).split())
         series = evidence.outlook.expected if evidence.outlook and not outrun else None
         seen = evidence.level_m is not None and evidence.level_m >= step.stage_m
+        foreseen = series or any(each.at_s or each.over_m <= 0 for each in threats)
         return Bulletin(
             issuer.new_id("bulletin"),
             issuer.now_s,
@@ -76,7 +90,7 @@ class Writer:
             kind,
             colour,
             "staff",
-            "observed" if seen else "person" if said else "forecast" if series else "observed",
+            "observed" if seen else "person" if said else "forecast" if foreseen else "observed",
             f"{words.exercise}: " * issuer.exercise + headline,
             " ".join(phrase(*each) for each in parts),
             phrase(f"{advice}_advice"),
@@ -104,6 +118,11 @@ class Writer:
             "limit": self._say(self._station.steps.get(colour, self._station.red).stage_m),
         }
         return Template(getattr(self._words, key)).substitute(names | (more or {}))
+
+    def _threat(self, threat: Threat) -> tuple[str, dict[str, str]]:
+        if threat.at_s is not None:
+            return "overtopping", {"dam": threat.dam, "time": self._when(threat.at_s)}
+        return "overtopped" if threat.over_m > 0 else "may_overtop", {"dam": threat.dam}
 
     def _is_outrun(self, evidence: Evidence) -> bool:
         """Whether the gauge has shown the forecast to be too low since it was made."""
@@ -140,6 +159,7 @@ class Writer:
                 )
                 yield "basis", made | {"rain": rain, "dry_crest": dry}
             yield from [("dams", {})] if outlook.dams else []
+            yield from (("gates_held", {"dam": name}) for name in outlook.held)
         yield from [("doubtful", {})] if evidence.lacking else []
 
     def _dry_crest_m(self, outlook: Outlook, dry: Series, level_m: float | None) -> float:

@@ -32,6 +32,7 @@ class Signal:
     asked_for: bool = False  # the all-clear that waits is a person's own
     withheld_at: Colour | None = None  # the colour at which an all-clear was withheld
     told: dict[str, list[str]] = field(default_factory=dict)  # of the last bulletin of each kind
+    overtopping: list[str] = field(default_factory=list)  # the dams that it is raised for
 
     @property
     def public_is_warned(self) -> bool:
@@ -56,8 +57,21 @@ class Warner:
             ]
         return max(levels_m, default=None)
 
-    def _called_for(self, peak_m: float | None, sticky: bool = True) -> Colour:
-        found = self.signal.by_hand
+    def _with_threats(self, evidence: Evidence, sticky: bool = True) -> Evidence:
+        """Only the dams that call for a warning. One that has done so must be seen to be safe."""
+        known, band_m = self.signal.overtopping if sticky else [], self._station.dead_band_m
+        threats = tuple(
+            each
+            for each in evidence.threats
+            if each.over_m > 0 or (each.dam in known and (each.lacking or each.over_m > -band_m))
+        )
+        lacking = dict.fromkeys([evidence.lacking, *(each.lacking for each in threats)])
+        return evidence._replace(threats=threats, lacking=", and ".join(filter(None, lacking)))
+
+    def _called_for(self, evidence: Evidence, sticky: bool = True) -> Colour:
+        found, peak_m = self.signal.by_hand, self._peak_m(evidence)
+        if evidence.threats:
+            found = max(found, self._station.overtopping, key=_rank)
         for colour, step in self._station.steps.items():
             in_force = sticky and _rank(colour) <= _rank(self.signal.colour)
             if peak_m is not None and peak_m >= step.stage_m - self._station.dead_band_m * in_force:
@@ -66,9 +80,13 @@ class Warner:
 
     def see(self, evidence: Evidence) -> None:
         signal, now_s, peak_m = self.signal, self._issuer.now_s, self._peak_m(evidence)
-        colour = self._called_for(peak_m)
+        evidence = self._with_threats(evidence)
+        dams = [each.dam for each in evidence.threats]
+        new_dam, signal.overtopping = bool(set(dams) - set(signal.overtopping)), dams
+        colour = self._called_for(evidence)
         lower = _rank(colour) < _rank(signal.colour)
-        signal.held_by = evidence.lacking if lower else ""
+        doubted = any(each.lacking and each.over_m <= 0 for each in evidence.threats)
+        signal.held_by = evidence.lacking if lower or doubted else ""
         if not lower or evidence.lacking or peak_m is None:
             signal.lower_since_s = None
         else:
@@ -78,7 +96,7 @@ class Warner:
             since_s is not None and now_s - since_s >= self._station.clear_after_s
         ):
             self._announce(colour, evidence, signal.said * (colour == signal.by_hand))
-        elif signal.colour != "none" and self._is_news(peak_m):
+        elif signal.colour != "none" and (new_dam or self._is_news(peak_m)):
             self._announce(signal.colour, evidence, signal.said * (signal.colour == signal.by_hand))
         if signal.public_is_warned and signal.colour != "red":
             self._offer_all_clear(evidence, peak_m)
@@ -208,6 +226,7 @@ class Warner:
                 f"it was raised to {signal.by_hand} by hand; give the all-clear first"
             )
         signal.by_hand, signal.said = colour, action.reason
+        evidence = self._with_threats(evidence)
         self._announce(
             max(colour, signal.colour, key=_rank),
             evidence,
@@ -221,12 +240,14 @@ class Warner:
         if signal.colour == "none" and not signal.public_is_warned:
             raise RefusedError("no warning is in force")
         by_hand, signal.by_hand, signal.said = signal.by_hand, "none", ""
-        colour = self._called_for(self._peak_m(evidence), sticky=False)
+        evidence = self._with_threats(evidence, sticky=False)
+        colour = self._called_for(evidence, sticky=False)
         for_public = signal.public_is_warned and signal.colour != "red" and colour != "red"
         if colour != "none" and _rank(colour) >= _rank(signal.colour) and not for_public:
             if by_hand == "none":
                 raise RefusedError(f"the water, as read or forecast, still calls for {colour}")
             return f"the warning stays {colour}, as the water calls for that"
+        signal.overtopping = [each.dam for each in evidence.threats]
         self._announce(colour, evidence, action.reason)
         if signal.public_is_warned:
             self._propose(

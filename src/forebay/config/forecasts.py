@@ -28,6 +28,7 @@ class ForecastSettings(Section):
     members: int = Field(default=200, ge=10, le=2000)
     rain: Literal["persistence", "none"] = "persistence"
     harmless: Share = 0.5
+    followed_within_s: Duration = 3600.0
 
     @model_validator(mode="after")
     def _has_its_steps(self) -> Self:

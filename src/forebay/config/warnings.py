@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from forebay.config.alarms import Contacts
-from forebay.config.fields import Delay, Duration, Elevation, Length, Section, Text
+from forebay.config.fields import Delay, Duration, Elevation, Length, Section, Text, reference
 from forebay.errors import InputError, suggest
 from forebay.records import Colour
 
@@ -42,6 +42,8 @@ class Station(Section):
     needs_approval: bool = True
     approvers: Contacts = Field(default_factory=list)
     forecast: Literal["median", "high", "none"] = "median"
+    overtopping: Colour = "red"
+    below: list[Annotated[str, reference("reservoirs")]] | None = None
     ahead_s: Duration = 24 * 3600.0
     dead_band_m: Length = 0.15
     clear_after_s: Annotated[Delay, Field(le=7 * 86400)] = 3600.0
@@ -52,6 +54,10 @@ class Station(Section):
     def _steps_rise(self) -> Self:
         if self.amber and not self.protected:
             raise InputError("an unprotected area goes from yellow to red; remove amber")
+        if self.overtopping not in ("none", *self.steps):
+            raise InputError(
+                f"overtopping is {self.overtopping}, which it lacks; give that a stage"
+            )
         for (low, lower), (high, upper) in pairwise(self.steps.items()):
             if upper.stage_m <= lower.stage_m:
                 raise InputError(f"the stage of {high} must be above that of {low}")
@@ -129,6 +135,17 @@ class Wording(Section):
         "This rests on a forecast made at $time from the river upstream."
     )
     dams: Phrase = "It supposes that the dams upstream are run by their rules."
+    gates_held: Annotated[str, _phrase("dam")] = (
+        "It supposes that some or all of the gates of $dam stay as they are."
+    )
+    overtopping: Annotated[str, _phrase("dam", "time")] = (
+        "The dam of $dam is expected to overtop at about $time. If it fails, the flood will be "
+        "far higher."
+    )
+    overtopped: Annotated[str, _phrase("dam")] = (
+        "The dam of $dam is overtopping. If it fails, the flood will be far higher."
+    )
+    may_overtop: Annotated[str, _phrase("dam")] = "The dam of $dam may still overtop."
     outrun: Phrase = "It is higher than was forecast, so its crest is not known."
     still_high: Phrase = "The water is still high, and is being watched."
     no_warning: Phrase = "No public warning has been issued. The flood level here is $limit."

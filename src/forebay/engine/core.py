@@ -171,7 +171,7 @@ class Engine:
         """What a forecast would start from, once there has been a step."""
         if not (self._frames[-1].tracking and len(self._frames) > 1):
             return None
-        return outset_of(self.model, self._frames, self.desk.rain)
+        return outset_of(self.model, self._frames, self.desk.rain, self.keeper.gates.held())
 
     def snapshot(self) -> bytes:
         return snapshots.encode(self.frozen())

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from forebay.engine.duty.held_gates import Held
 from forebay.engine.model import Frame, Model
 from forebay.forecast.outset import Outset
 from forebay.records import Quality, RainForecast
@@ -16,7 +17,9 @@ _MOST_STAGES = 2000
 Doubts = Iterator[tuple[Quality, str]]
 
 
-def outset_of(model: Model, frames: Sequence[Frame], rain: Mapping[str, RainForecast]) -> Outset:
+def outset_of(
+    model: Model, frames: Sequence[Frame], rain: Mapping[str, RainForecast], held: Held
+) -> Outset:
     site, frame, observer = model.site, frames[-1], model.observer
     assert frame.tracking
     doubts = [*_of_catchments(model, frame), *_of_pools(model, frame)]
@@ -71,7 +74,7 @@ def outset_of(model: Model, frames: Sequence[Frame], rain: Mapping[str, RainFore
         lately_mm_s[name] = sum(depths_mm) / max(len(depths_mm), 1) / site.site.step_s
     return Outset(
         site, frame.basin, frame.tracking, lately_mm_s, dict(rain), stages, levels_m,
-        frozenset(model.routed_from_m), frozenset(unknown), tuple(doubts),
+        frozenset(model.routed_from_m), frozenset(unknown), tuple(doubts), held,
     )  # fmt: skip
 
 

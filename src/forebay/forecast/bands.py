@@ -69,7 +69,7 @@ def _crossings(
 
 
 def thresholds_of(site: Site, place: str, time_s: float, limit_m3s: float) -> dict[str, Threshold]:
-    """Those of the site file, with a pool's zones above its rule curve, or a point's limit."""
+    """Those of the site file, with a pool's crest and upper zones, or a point's limit."""
     if reservoir := site.reservoirs.get(place):
         names = [zone.name for zone in reservoir.zones]
         above = reservoir.zones[names.index(reservoir.rule_curve or "") + 1 :] if names else []
@@ -77,6 +77,7 @@ def thresholds_of(site: Site, place: str, time_s: float, limit_m3s: float) -> di
             f"top of {zone.name}": zone.top.level_m(reservoir.storage, time_s, site.site.timezone)
             for zone in above
         }
+        tops_m |= {} if reservoir.crest_m is None else {"crest": reservoir.crest_m}
         return {
             name: Threshold(top_m, "m") for name, top_m in tops_m.items()
         } | reservoir.thresholds

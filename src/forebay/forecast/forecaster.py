@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -20,6 +21,7 @@ from forebay.forecast.run import Orders, Run, run
 from forebay.forecast.scheme import Scheme
 from forebay.hydrology.arrays import Array
 from forebay.records import Forecast, Plan, Quality, Series, worst
+from forebay.rules.wording import say_gates
 from forebay.units import say_duration
 
 _MOST_DRY_MEMBERS = 40
@@ -63,7 +65,11 @@ class Forecaster:
             text = f"the release is averaged over each step of {say_duration(self._step_s)}"
             doubts.append((Quality.ESTIMATED, text))
         plan = None if what_if.releases_m3s else self._plan(outset, water, doubts)
-        orders = self._orders(plan, what_if)
+        # The plan is advice, so it still says what held gates should do.
+        held = {n: gates for n, gates in outset.held.items() if n not in what_if.releases_m3s}
+        doubts += self._of_held(held)
+        rows = {name: self._basin.pools[name].rows_of(gates) for name, gates in held.items()}
+        orders = replace(self._orders(plan, what_if), held=rows)
         routed = run(
             self._basin, outset, water, (self._steps, self._members), orders, self._between
         )
@@ -79,6 +85,16 @@ class Forecaster:
             plan,
             tuple(dict.fromkeys(text for _, text in doubts)),
         )
+
+    def _of_held(self, held: Mapping[str, Mapping[tuple[str, int], str]]) -> Iterator[Doubt]:
+        """They may yet move, so the forecast is in doubt, and lowers no warning."""
+        alike: dict[tuple[str, str, str], list[int]] = {}
+        for name, gates in held.items():
+            for (outlet, gate), cause in gates.items():
+                alike.setdefault((name, outlet, cause), []).append(gate)
+        for (name, outlet, cause), numbers in alike.items():
+            label = say_gates(outlet, numbers, self.site.reservoirs[name])
+            yield Quality.SUSPECT, f"no move of {label} at {name} is supposed, as {cause}"
 
     def _rain(self, outset: Outset, name: str, what_if: WhatIf, chance: Draws) -> RainAhead:
         if what_if.rain_mm is None:
@@ -203,6 +219,13 @@ class Forecaster:
                 yield (
                     Quality.SUSPECT,
                     f"{each.place} may rise above its storage table, where levels are a guess",
+                )
+            crest = reservoir and not reservoir.crest_length_m and reservoir.crest
+            if crest and each.quantity == "level" and each.crest[2] > crest.sill_m:
+                length = self.site.site.units.say(crest.width_m, "m")
+                yield (
+                    Quality.ESTIMATED,
+                    f"{each.place} may overtop, and its crest_length is taken as {length}",
                 )
         for name, asked_m3s in orders.imposed_m3s.items():
             given_m3s = np.array(

@@ -27,6 +27,12 @@ class Outset:
     routed: frozenset[str]  # pools whose level is the model's own
     unknown: frozenset[str]  # places that get no forecast
     doubts: tuple[tuple[Quality, str], ...]
+    # By dam, then outlet and number: why a gate stays as it is, whatever is advised.
+    held: Mapping[str, Mapping[tuple[str, int], str]] = field(default_factory=dict)
+
+    @property
+    def held_gates(self) -> set[tuple[str, str, int]]:
+        return {(name, *gate) for name, gates in self.held.items() for gate in gates}
 
     @property
     def time_s(self) -> float:

@@ -9,7 +9,7 @@ from forebay.basin.network import Basin, BasinState, Forcing
 from forebay.basin.pool import PoolForcing
 from forebay.forecast.inflows import Inflows
 from forebay.forecast.outset import Outset
-from forebay.hydrology.arrays import Array, Flow, repeated
+from forebay.hydrology.arrays import Array, Flow, Mask, repeated
 from forebay.rules.policy import Decision
 
 
@@ -20,6 +20,7 @@ class Orders:
     imposed_m3s: Mapping[str, Array] = field(default_factory=dict)  # in place of all the rules
     planned_m3s: Mapping[str, Array] = field(default_factory=dict)  # for the plan's own rule
     floors_m3: Mapping[str, Array] = field(default_factory=dict)
+    held: Mapping[str, Mask] = field(default_factory=dict)  # a column: the gates that do not obey
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,11 @@ def run(
         for name in orders.planned_m3s.keys() & ruled:
             planned_m3s, floor_m3 = orders.planned_m3s[name][at], float(orders.floors_m3[name][at])
             ruled[name] = replace(ruled[name], planned_m3s=planned_m3s, planned_floor_m3=floor_m3)
-        found.decisions.append(basin.decide(state, ruled))
+        decisions = basin.decide(state, ruled)
+        for name in orders.held.keys() & decisions:
+            openings = np.where(orders.held[name], ruled[name].openings, decisions[name].openings)
+            decisions[name] = replace(decisions[name], openings=openings)
+        found.decisions.append(decisions)
         state = basin.obey(state, found.decisions[-1])
         for name, release_m3s in imposed.items():
             pool, before = basin.pools[name], state.pools[name]
@@ -67,7 +72,8 @@ def run(
         between()
         highs_m3s = imposed | {
             name: np.maximum(each.weighing.ranges.high_m3s[-1], each.release_m3s)
-            for name, each in found.decisions[-1].items()
+            for name, each in decisions.items()
+            if name not in orders.held
         }
         trimmed = highs_m3s if basin.step_s > outset.site.site.step_s else imposed
         pools = {n: _trimming(basin, state, n, high_m3s) for n, high_m3s in trimmed.items()}

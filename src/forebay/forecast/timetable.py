@@ -14,7 +14,7 @@ class Timetable:
         self._forecaster: Forecaster | None = None
 
     def forecast_if_due(self, outset: Outset | None, asked: bool = False) -> Forecast | None:
-        """One in each period, and another when the site, the rain or the places change."""
+        """One in each period, and another when the site, rain, places or held gates change."""
         if outset is None:
             return None
         last, every_s = self._last, outset.site.forecast.every_s
@@ -24,6 +24,7 @@ class Timetable:
             and last.site is outset.site
             and last.time_s // every_s == outset.time_s // every_s
             and (last.rain_forecasts, last.unknown) == (outset.rain_forecasts, outset.unknown)
+            and last.held_gates == outset.held_gates
         ):
             return None
         if self._forecaster is None or self._forecaster.site is not outset.site:

@@ -4,6 +4,8 @@ from forebay.alarms.bulletin import Evidence, Outlook
 from forebay.alarms.panel import NORMAL, Finding
 from forebay.config.usual_alarms import Rated
 from forebay.engine.desk import Desk
+from forebay.engine.duty.held_gates import HeldGates
+from forebay.engine.duty.overtopping import Overtopping
 from forebay.engine.model import Frame, Model
 from forebay.engine.voting import vote
 from forebay.records import Crossing, Forecast, Quality, to_datetime
@@ -18,7 +20,8 @@ def _crossing(forecast: Forecast, place: str, label: str, case: str) -> Crossing
 
 
 class Ahead:
-    def __init__(self, model: Model, desk: Desk) -> None:
+    def __init__(self, model: Model, desk: Desk, gates: HeldGates) -> None:
+        self._gates, self._overtopping = gates, Overtopping(model)
         self._model, self._site, self._desk = model, model.site, desk
         site = model.site
         self._above = {
@@ -43,7 +46,7 @@ class Ahead:
         )
 
     def evidence(self, name: str, frame: Frame, now_s: float) -> Evidence:
-        site, lacking = self._site, []
+        site, lacking, held = self._site, [], self._gates.held()
         read = {g: self._model.observer.present(g, now_s) for g in site.level_gauges_of(name)}
         sample = next(iter(read.values()), None)
         if name in site.reservoirs:
@@ -70,12 +73,17 @@ class Ahead:
                 series["expected"],
                 series.get("dry"),
                 rain_mm / sum(above.values()) if above else None,
-                any(each in self._model.gated for each in self._above[name]),
+                any(n in self._model.gated and n not in held for n in self._above[name]),
+                tuple(n for n in self._above[name] if n in held),
             )
         if self._is_forecast(name) and not (forecast and outlook and forecast.quality in _BELIEVED):
             lacking.append("the forecast is " + ("in doubt" if outlook else "missing"))
         return Evidence(
-            sample and sample.value, sample and sample.time_s, outlook, ", and ".join(lacking)
+            sample and sample.value,
+            sample and sample.time_s,
+            outlook,
+            ", and ".join(lacking),
+            tuple(self._overtopping.threats(name, frame, forecast, held, now_s)),
         )
 
     def _is_forecast(self, name: str) -> bool:

@@ -16,6 +16,7 @@ from forebay.engine.commands.trips import Trip
 from forebay.engine.desk import Desk
 from forebay.engine.duty.ahead import Ahead
 from forebay.engine.duty.balance import Balances, Entry
+from forebay.engine.duty.held_gates import GateLog, HeldGates
 from forebay.engine.duty.limits import Limits
 from forebay.engine.duty.silences import Links, Silences
 from forebay.engine.model import Frame, Model
@@ -39,6 +40,7 @@ class Books:
     dams: dict[str, Watch] = field(default_factory=dict)
     stops: Stops = field(default_factory=Stops)
     amendments: dict[str, Amendments] = field(default_factory=dict)
+    gates: dict[str, dict[tuple[str, int], GateLog]] = field(default_factory=dict)
 
 
 class Watchkeeper:
@@ -49,7 +51,7 @@ class Watchkeeper:
         self._callout = Callout(site, issuer, books.calls, down)
         self.panel = panel = Panel(site, issuer, books.lamps, self._callout)
         self._orders = orders = Orders(site, issuer, panel, books.stops)
-        self._silences, self.ahead = Silences(model, panel, books.links), Ahead(model, desk)
+        self._silences = Silences(model, panel, books.links)
         self.warners = {
             name: Warner(
                 site, name, books.signals.setdefault(name, Signal()), issuer, panel, self._callout
@@ -68,6 +70,8 @@ class Watchkeeper:
             )
             for name in site.reservoirs
         }
+        self.gates = HeldGates(model, self.helms, books.gates, issuer, panel)
+        self.ahead = Ahead(model, desk, self.gates)
         self._driven = [each for each in self.helms.values() if each.interlocks.drives]
         self._trips = {
             name: Trip(name, model.observer, issuer, panel, orders, books.stops)
@@ -158,6 +162,7 @@ class Watchkeeper:
         for event in issued:
             if isinstance(event, Advice):
                 self.helms[event.reservoir].advise(event, frame)
+                self.gates.see(event, frame)
 
     def foresee(self, frame: Frame) -> None:
         self._judge((each for each in self._judged if each[1].watch == "forecast"), frame)
