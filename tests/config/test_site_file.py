@@ -10,6 +10,7 @@ from forebay.config.advisories import advisories
 from forebay.config.faults import SiteError
 from forebay.config.loading import load_site
 from forebay.errors import InputError
+from plant import AUTOMATIC, GATED
 from sites import BOX, HEAD, SLOPE, Bench, sample, site_file
 
 TELEMETRY = """
@@ -93,6 +94,22 @@ def test_rain_that_could_be_counted_twice_gets_a_warning():
     (warning,) = advisories(site_file(text))
     assert "count its rain twice" in warning
     assert advisories(site_file(text + 'duplicates_by = "sequence"')) == []
+
+
+def test_automatic_mode_on_one_level_gauge_gets_a_warning():
+    def warned(text):
+        return [each for each in advisories(site_file(text)) if "is the only one" in each]
+
+    two = AUTOMATIC.replace('level_gauge = "pool"', 'level_gauge = ["pool", "radar"]')
+    two = two.replace("[gauges]\n", '[gauges]\nradar = { type = "level", unit = "m" }\n')
+    (warning,) = warned(AUTOMATIC)
+    assert "reservoirs.box.level_gauge" in warning
+    assert warned(GATED) == warned(two) == []
+
+
+def test_a_crest_length_with_no_crest_gets_a_warning():
+    text = GATED.replace("[reservoirs.box]\n", '[reservoirs.box]\ncrest_length = "80 m"\n')
+    assert any("the dam has no crest" in each for each in advisories(site_file(text)))
 
 
 def test_secrets_come_from_the_environment_or_a_file(tmp_path, monkeypatch):

@@ -11,6 +11,7 @@ from forebay.config.outlets.conduits import FlapSluice
 from forebay.config.rules import Downstream
 from forebay.config.site import Site
 from forebay.config.sources import POLL_S
+from forebay.config.stations import place_of
 from forebay.errors import InputError
 
 _IN_THE_FILE = 'is written in the file; use { env = "NAME" } or { file = "path" } instead'
@@ -65,6 +66,8 @@ def _reservoirs(site: Site) -> Iterator[Fault]:
         place = ("reservoirs", name)
         if not reservoir.level_gauges:
             yield Fault(place, "has no level_gauge, so it gets advice only in a replay")
+        if reservoir.crest_length_m and reservoir.crest_m is None:
+            yield Fault((*place, "crest_length"), "is not used, as the dam has no crest; add one")
         highest_m = reservoir.storage.top_m
         if reservoir.zones and not (top := reservoir.zones[-1].top).in_storage:
             highest_m = max(level_m for _, level_m in top.values.points)
@@ -113,6 +116,7 @@ def _forecasts(site: Site) -> Iterator[Fault]:
 def _people(site: Site) -> Iterator[Fault]:
     if site.contacts and not site.callout.contacts:
         yield Fault(("callout",), 'no alarm reaches anybody; add contacts = ["NAME", ...]')
+    has_crest = any(each.crest_m is not None for each in site.reservoirs.values())
     for name, station in site.warnings.items():
         if (
             station.public
@@ -120,6 +124,12 @@ def _people(site: Site) -> Iterator[Fault]:
             and not (station.approvers or site.callout.contacts)
         ):
             yield Fault(("warnings", name), "nobody is asked to approve it; add approvers")
+        if station.below is None and has_crest and place_of(site, name) is None:
+            yield Fault(
+                ("warnings", name),
+                "its gauge has no place on the river, so a dam that overtops does not raise it; "
+                'add below = ["RESERVOIR", ...], or below = [] if it lies below none',
+            )
     if not (site.http.is_local or site.http.certificate_file):
         yield Fault(
             ("http",), "passwords would cross the network in the clear; add a certificate_file"
@@ -134,6 +144,12 @@ def _commands(site: Site) -> Iterator[Fault]:
     for name, reservoir in site.reservoirs.items():
         if not (control := reservoir.control) or control.mode == "advice":
             continue
+        if control.mode == "automatic" and len(reservoir.level_gauges) == 1:
+            yield Fault(
+                ("reservoirs", name, "level_gauge"),
+                "is the only one, and the mode is automatic, so a sensor that drifts can move the "
+                'gates unnoticed; list a second gauge, or set mode = "supervised"',
+            )
         watched = {}
         for outlet in (each for each in reservoir.outlets.values() if isinstance(each, Operated)):
             for key, gauge in zip(outlet.actuators, outlet.position_gauges, strict=False):
