@@ -172,6 +172,53 @@ def test_advice_that_nobody_follows(key, wait_s):
     assert fill(room, 300).engine.outset().held == {}
 
 
+def test_automatic_mode_that_has_lost_its_level_moves_nothing():
+    room = flood(valley(AUTOMATIC), pool=110, inflow=0)
+    room.do("mode", word="automatic")
+    causes = room.set(pool=None).wait(2400, 300).engine.outset().held["box"]
+    assert set(causes.values()) == {"automatic mode is holding the gates"}
+
+
+def test_a_long_clearance_is_not_advice_unfollowed():
+    room = flood(valley(AUTOMATIC).replace('"2 min"', '"2 h"'))
+    room.do("mode", word="automatic")
+    fill(room, 300).set(horn=1)
+    assert (fill(room, 4500).stage, room.engine.outset().held) == ("clearing", {})
+
+
+def test_where_nobody_moves_the_first_gate_the_second_is_not_counted_on():
+    second = 'type = "valve"\ncapacity = [["level_m", "flow_m3s"], [100.5, 90], [120, 90]]'
+    second += '\npreference = 9\nposition_gauges = ["at-3"]'
+    more = f'[gauges.at-3]\ntype = "gate-position"\nunit = "%"\n[reservoirs.box.outlets.spare]\n{second}'
+    room = fill(flood(valley(ADVICE, FORECAST + more), **{"at-3": 0}), 3600)
+    assert "spare" not in {
+        each.outlet for each in room.engine.keeper.helms["box"].state.advised.moves
+    }
+    assert ("spare", 1) in room.engine.outset().held["box"]
+
+
+def test_gates_that_are_held_open_are_not_trimmed_to_the_rules():
+    room = flood(valley(), remote=0, **{"at-1": 100, "at-2": 100})
+    assert series(room.forecast(), "box", "outflow").median[2] == pytest.approx(200)
+
+
+@pytest.mark.parametrize(
+    ("keys", "colour"),
+    [("", "red"), ('ahead = "7 h"', "none"), ('ahead = "7.6 h"\nforecast = "high"', "red")],
+)
+def test_the_station_s_own_lead_and_band_count(keys, colour):
+    """The median passes the crest in 7 h 56 min."""
+    room = flood(valley(station=keys + "\n"), remote=0)
+    assert colour_after_a_forecast(room) == colour
+
+
+def test_a_forecast_that_lapses_lowers_nothing():
+    room = flood(valley(), remote=0)
+    room.forecast()
+    assert signal(fill(room, 3 * 3600)).colour == "red"
+    assert signal(room).held_by == "the forecast is missing"
+
+
 def test_a_gate_that_is_left_while_the_other_is_worked():
     room = flood(valley(ADVICE))
     for _ in range(5):
@@ -207,6 +254,7 @@ def test_with_no_forecast_the_present_flows_give_three_hours(scan_s):
 def test_with_no_forecast_gates_are_supposed_to_open_until_the_pool_is_past_its_limit():
     site = valley(more=NO_FORECAST)
     assert signal(flood(site, pool=117.9)).colour == "none"
+    assert signal(flood(site, pool=117.9, remote=0)).colour == "red"
     assert signal(flood(site, pool=118.1)).colour == "red"
 
 

@@ -69,6 +69,14 @@ def test_a_flapping_link_hides_no_gauge_that_is_silent_by_itself(count):
     assert flap(room_of(count, POOL).set(g0=None), 1500).sounded == ["g0:silent"]
 
 
+def test_nor_does_one_that_is_down_just_as_each_step_ends():
+    room = room_of(2, POOL).set(g0=None)
+    for _ in range(5):
+        room.wait(295 - room.at_s % 300, 300).feed(LinkState("ports.dam", room.now_s, "no answer"))
+        room.wait(9, 300).feed(LinkState("ports.dam", room.now_s, ""))
+    assert room.sounded == ["g0:silent"]
+
+
 def test_a_flapping_link_that_brings_its_readings_is_no_alarm():
     assert not flap(room_of(1, POOL), 3600).sounded
 

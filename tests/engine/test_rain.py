@@ -144,6 +144,17 @@ def test_a_daily_clearing_that_is_not_on_the_minute(values, expected_mm):
     assert expected_mm == rain_mm(TOTAL + 'clears_at = "00:25"', values)
 
 
+def test_a_downpour_that_hides_an_early_clearing_is_counted_once():
+    values = [0, 0, 0, 0.2, 0.2, 6, 6.2, 6.4, 6.6]
+    assert rain_mm(TOTAL + 'clears_at = "00:27"', values) == 6.8
+
+
+def test_a_total_that_was_empty_need_not_be_seen_to_clear():
+    bench = gauge(TOTAL + 'clears_at = "00:25"')
+    found = [bench.read("g", mm, at * 300) for at, mm in enumerate([*[0] * 7, 0.4, 0.8])]
+    assert {(each.quality, each.note) for each in found} == {("good", "")}
+
+
 def test_a_total_that_rises_past_its_clearing_is_doubted():
     bench = gauge(TOTAL + 'clears_at = "00:25"')
     found = [bench.read("g", 40 + at / 5, at * 300).quality for at in range(8)]
