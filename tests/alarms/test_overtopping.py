@@ -189,7 +189,8 @@ def test_a_long_clearance_is_not_advice_unfollowed():
 def test_where_nobody_moves_the_first_gate_the_second_is_not_counted_on():
     second = 'type = "valve"\ncapacity = [["level_m", "flow_m3s"], [100.5, 90], [120, 90]]'
     second += '\npreference = 9\nposition_gauges = ["at-3"]'
-    more = f'[gauges.at-3]\ntype = "gate-position"\nunit = "%"\n[reservoirs.box.outlets.spare]\n{second}'
+    more = '[gauges.at-3]\ntype = "gate-position"\nunit = "%"\n'
+    more += f"[reservoirs.box.outlets.spare]\n{second}"
     room = fill(flood(valley(ADVICE, FORECAST + more), **{"at-3": 0}), 3600)
     assert "spare" not in {
         each.outlet for each in room.engine.keeper.helms["box"].state.advised.moves
@@ -204,11 +205,11 @@ def test_gates_that_are_held_open_are_not_trimmed_to_the_rules():
 
 @pytest.mark.parametrize(
     ("keys", "colour"),
-    [("", "red"), ('ahead = "7 h"', "none"), ('ahead = "7.6 h"\nforecast = "high"', "red")],
+    [("", "red"), ('ahead = "7 h"', "none"), ('ahead = "7 h"\nforecast = "high"', "red")],
 )
 def test_the_station_s_own_lead_and_band_count(keys, colour):
-    """The median passes the crest in 7 h 56 min."""
-    room = flood(valley(station=keys + "\n"), remote=0)
+    """The median passes the crest in 7 h 20 min."""
+    room = flood(valley(station=keys + "\n"), pool=115.3, remote=0)
     assert colour_after_a_forecast(room) == colour
 
 

@@ -23,7 +23,7 @@ _SAME_MM = 1e-6
 _NEAR_TOP = 0.3  # a fall that lands within this share of the range past the top is a wrap
 _CLOCK_ERROR_S = 600.0
 _FAR_OUT_S = 1800.0  # a fall this near to the time is the clearing
-_COSTS_ONE_S = 100.0  # by which a clearing that does not show is early or late
+_COSTS_ONE_S = 200.0  # by which a clearing that does not show is early or late
 _NEARLY_A_DAY_S = 20 * 3600.0
 _NOT_CLEARED = "it should have cleared by now"
 
