@@ -57,6 +57,8 @@ def test_it_goes_between_its_neighbours(gauge, stamps, values):
         pytest.param("total", [40, 30, 20, 10, 0], [5, 4, 3, 2, 1], id="newest first"),
         pytest.param("stage", [0, 90, 20, 30, 70, 10, 15, 60, 40, 45], [2] * 10, id="shuffled"),
         pytest.param("stage", [*range(900, 970, 10), 0, 10, 20], [2] * 10, id="two records"),
+        pytest.param("stage", [0, 10, 0, 10], [1, 1, 2, 2], id="two stations"),
+        pytest.param("stage", [30, 40, 0, 10, 20], [2] * 5, id="two short records"),
     ],
 )
 def test_these_keep_their_stamps(gauge, stamps, values):

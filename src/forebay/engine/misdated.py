@@ -59,7 +59,9 @@ class _Rows:
                 times_s[start - 1] >= times_s[end] + SKEW_S
             ):
                 start -= 1
-            if not 0 < end - start <= _LONGEST_RUN or (start and times_s[start - 1] > times_s[end]):
+            # With no room before the next row, the file is starting again, as for another station.
+            has_room = times_s[start - 1] < times_s[end] if start else end == 1
+            if not (has_room and 0 < end - start <= _LONGEST_RUN):
                 continue
             near = self._by_time[max(self._ranks[end] - 5, 0) : self._ranks[end] + 6]
             near_s = [times_s[later] - times_s[earlier] for earlier, later in pairwise(near)]
