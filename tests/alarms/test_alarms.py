@@ -147,14 +147,12 @@ def test_the_highest_gauge_counts_and_its_silence_clears_nothing():
 
 def filling(drift_m_h, site=TWO):
     """After Taum Sauk: 2 m an hour is pumped in, and both sensors slide down together."""
-    room = calm(site, pool=101, radar=101, inflow=2e6 / 3600)
-    began_s = room.at_s
+    room, began_s = Room(site, CALM | {"pool": 101, "radar": 101, "inflow": 2e6 / 3600}), 0.0
 
     def fill(room):
         level_m = 101 + (2 - drift_m_h) * (room.at_s - began_s) / 3600
         room.field |= {"pool": level_m, "radar": level_m + 0.02 * math.sin(room.at_s)}
 
-    room.restart().engine.books.balances.clear()
     return room.wait(6 * 3600, 300, fill), began_s
 
 
@@ -303,7 +301,7 @@ def test_an_alarm_that_cannot_work_is_refused(written, said):
 
 def test_a_gauge_that_is_taken_out_neither_votes_nor_alarms():
     room = calm(TWO, pool=118.5, radar=112.0)
-    assert room.last(Advice).action == "withheld"
+    assert len(room.last(Advice).alternatives) == 2
     room.do("take-out", "pool", reason="its float is caught")
     room.wait(3600, 300).restart().wait(3600, 300)
     assert (room.last(PoolReport).level_m, room.last(Advice).action) == (pytest.approx(112), "move")

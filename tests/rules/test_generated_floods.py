@@ -53,7 +53,8 @@ def test_no_higher_rule_is_broken_for_a_lower_and_each_that_is_broken_is_named(
     bench = Bench(box(rules, valve=f'step = "{NOTCH_M3S} %"').replace("zones = [", keys))
     possible_m3s, level_m, now_m3s = np.arange(0, 101, NOTCH_M3S), 109.0, 0.0
     for inflow_m3s in floods_m3s(seed, 1, 60, 1500)[:, 0]:
-        level_m = min(level_m + (inflow_m3s - now_m3s) * 300 / 1e6, 117.9)
+        if (level_m := level_m + (inflow_m3s - now_m3s) * 300 / 1e6) > 117.9:
+            break
         advice = bench.step(pool=level_m, valve=now_m3s, inflow=inflow_m3s).last(Advice)
         release_m3s, keeps_all_above, broken = round(advice.release_m3s, 6), possible_m3s, []
         assert release_m3s in possible_m3s

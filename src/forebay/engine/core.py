@@ -184,7 +184,7 @@ class Engine:
         """What a forecast would start from, once there has been a step."""
         if not (self._frames[-1].tracking and len(self._frames) > 1):
             return None
-        outset = outset_of(self.model, self._frames, self.desk.rain)
+        outset = outset_of(self.model, self._frames, self.desk.rain, self.keeper.gates.held())
         return replace(outset, revision=self.desk.revision)
 
     def snapshot(self) -> bytes:

@@ -18,6 +18,7 @@ from forebay.engine.commands.trips import Trip
 from forebay.engine.desk import Desk
 from forebay.engine.duty.ahead import Ahead
 from forebay.engine.duty.balance import Balances
+from forebay.engine.duty.held_gates import GateLog, HeldGates
 from forebay.engine.duty.limits import Limits
 from forebay.engine.duty.silences import Links, Silences
 from forebay.engine.model import Frame, Model
@@ -50,6 +51,7 @@ class Books:
     stops: Stops = field(default_factory=Stops)
     amendments: dict[str, Amendments] = field(default_factory=dict)
     entries: list[EntryNote] = field(default_factory=list)
+    gates: dict[str, dict[tuple[str, int], GateLog]] = field(default_factory=dict)
 
 
 class Watchkeeper:
@@ -60,7 +62,7 @@ class Watchkeeper:
         self._callout = Callout(site, issuer, books.calls, down)
         self.panel = panel = Panel(site, issuer, books.lamps, self._callout)
         self._orders = orders = Orders(site, issuer, panel, books.stops)
-        self._silences, self.ahead = Silences(model, panel, books.links), Ahead(model, desk)
+        self._silences = Silences(model, panel, books.links)
         self.warners = {
             name: Warner(
                 site, name, books.signals.setdefault(name, Signal()), issuer, panel, self._callout
@@ -79,6 +81,8 @@ class Watchkeeper:
             )
             for name in site.reservoirs
         }
+        self.gates = HeldGates(model, self.helms, books.gates, issuer, panel)
+        self.ahead = Ahead(model, desk, self.gates)
         self._driven = [each for each in self.helms.values() if each.interlocks.drives]
         self._trips = {
             name: Trip(name, model.observer, issuer, panel, orders, books.stops)
@@ -172,6 +176,7 @@ class Watchkeeper:
         for event in issued:
             if isinstance(event, Advice):
                 self.helms[event.reservoir].advise(event, frame)
+                self.gates.see(event, frame)
 
     def retract(self, note: EntryNote, frame: Frame) -> None:
         """The warnings that a withdrawn entry may have raised go back to how they stood."""
