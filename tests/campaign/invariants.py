@@ -93,6 +93,8 @@ def _excuses_s(pool):
             yield fault.at_s, fault.ends_s
         elif fault not in on_level:
             # With flows that are wrong, nothing says that a lone sensor is not the one at fault.
+            # Nor that several are not: at Taum Sauk they slid together, and only the flows knew.
+            lone |= fault.kind.startswith(("inflow", "position", "rain"))
             misleads = fault.kind.startswith(("inflow", "rain", "position", "level"))
             if misleads and lone and not fault.kind.endswith("silent"):
                 yield fault.at_s, confirmed_s(fault.ends_s)

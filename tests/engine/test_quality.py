@@ -30,7 +30,9 @@ def test_a_spike_is_never_the_level_but_alarms_can_see_it():
 
 
 def test_a_jump_that_lasts_reaches_the_rules_with_its_next_reading():
-    reports = pool_reports(110, 110, 111, 112, 113, 113.1)
+    bench = Bench(BOX.replace('inflow_gauge = "inflow"', ""))
+    levels_m = 110, 110, 111, 112, 113, 113.1
+    reports = [bench.step(pool=each, valve=0).last(PoolReport) for each in levels_m]
     assert [each.level_m for each in reports[3:]] == pytest.approx([112, 113, 113.1], abs=0.051)
     assert [each.level_quality for each in reports[3:]] == [SUSPECT, SUSPECT, GOOD]
 
@@ -217,7 +219,7 @@ def test_a_step_that_no_flood_could_make_stays_suspect_and_is_not_inflow():
     levels_m = [110] * 30 + [117] * 8 + [110] * 30
     reports = [bench.step(pool=each, valve=20).last(PoolReport) for each in levels_m]
     assert {each.level_quality for each in reports[30:39]} == {SUSPECT}
-    assert (reports[37].level_m, reports[-1].level_quality) == (pytest.approx(117, abs=0.02), GOOD)
+    assert (reports[37].level_m, reports[-1].level_quality) == (pytest.approx(110, abs=0.02), GOOD)
     assert max(each.inflow_m3s or 0 for each in reports) == pytest.approx(20, abs=1)
 
 

@@ -85,15 +85,17 @@ def test_a_snapshot_depends_on_no_class_name_nor_on_the_order_of_fields(tmp_path
 @pytest.mark.parametrize("name", ["dam", "cascade", "polder"])
 def test_a_sample_site_carries_on_and_its_new_decisions_pass_the_audit(restored, tmp_path, name):
     journal = restored(f"5-{name}")
-    before = {e.reservoir: e for _, e in journal.events() if isinstance(e, PoolReport)}
     recorder = Recorder(journal)
-    engine, events = recorder.engine, []
+    engine, events, before = recorder.engine, [], recorder.engine.frame.pools
     tracks, step_s = engine.keeper.logs.tracks, engine.site.site.step_s
-    rates = {
-        gauge: (last.value, (last.value - track.samples[-4].value) / 3)
-        for gauge, track in tracks.items()
-        for last in track.samples[-1:]
-    }
+    rates = {name: (each.samples[-1].value, 0.0) for name, each in tracks.items() if each.samples}
+    for pool, belief in before.items():  # each pool goes on rising as its stored flows have it
+        reservoir, level_m = engine.site.reservoirs[pool], belief.level.value
+        net_m3s = engine.model.inflow(engine.frame, pool).value - belief.outflow.value
+        rise_m = net_m3s * step_s / float(reservoir.storage.area_m2(np.array(level_m)))
+        rates |= {
+            name: (rates[name][0], rise_m) for name in reservoir.level_gauges if name in rates
+        }
     start_s = engine.time_s
     recorder.record([Started(start_s + 1, False)])
     for at in range(1, 9):
@@ -109,8 +111,8 @@ def test_a_sample_site_carries_on_and_its_new_decisions_pass_the_audit(restored,
     assert all(each.action != "withheld" for each in of_kind(Advice, events))
     for report in of_kind(PoolReport, events)[: len(engine.site.reservoirs)]:
         assert report.level_quality == "good"
-        if last := before.get(report.reservoir):
-            assert report.inflow_m3s == pytest.approx(last.inflow_m3s, rel=0.3)
+        if (last_m3s := before[report.reservoir].inflow.value) is not None:
+            assert report.inflow_m3s == pytest.approx(last_m3s, rel=0.1)
     found = audit(journal, "", lambda _: None)
     assert (found.chain_faults, found.replay_faults) == ([], [])
     assert found.decisions >= 8

@@ -78,8 +78,6 @@ class Observer:
         sloped_s = math.inf
         if gauge.type in ("gate-position", "contact"):
             sloped_s = 1.5 * (gauge.interval_s or 0.0)
-        elif not gauge.port and not gauge.interval_s:
-            sloped_s = gauge.silence_s
         return track.mean(start_s, end_s, sloped_s)
 
     def mean_flow_m3s(self, name: str, start_s: float, end_s: float) -> float | None:

@@ -32,7 +32,7 @@ def rival_gauges(model: Model, frame: Frame, name: str) -> list[str]:
     for gauge, level_m in belief.vote.levels_m:
         if (doubt := belief.sensors[gauge].doubt) and not doubt.confirmed:
             higher = doubt.kind in ("balance", "inflow") and level_m > high_m
-            rivals += [gauge] * (higher or level_m <= max(intakes_m, default=-np.inf))
+            rivals += [gauge] * bool(higher or level_m <= max(intakes_m, default=-np.inf))
     return rivals
 
 

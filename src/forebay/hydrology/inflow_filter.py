@@ -19,15 +19,16 @@ from forebay.hydrology.arrays import Array
 _HOUR_S = 3600.0
 # The bank has a filter for each pair of these two.
 _NOISES = np.array([0.15, 0.4, 1.0, 2.5])  # as shares of the site's wave noise
-_CHANGES = np.geomspace(0.0007, 7.0, 6)  # of the inflow in an hour, as shares of it
+_CHANGES = np.geomspace(0.00005, 7.0, 6)  # of the inflow in an hour, as shares of it
 _NOISE, _CHANGE = (each.ravel() for each in np.meshgrid(_NOISES, _CHANGES, indexing="ij"))
+# The figures from here on were chosen on synthetic floods and synthetic waves.
+_TRENDS, _TREND_H = np.minimum(12 * _CHANGE, 0.5), 2.6  # changes of its trend, and how that fades
 # The chance in an hour of a switch to the next filter, and the share of that for each one beyond.
-# These, and the figures below, were chosen on synthetic floods and synthetic waves.
-_NOISE_SWITCHES, _CHANGE_SWITCHES = (0.0005, 0.002), (0.008, 0.28)
-_TRICKLE_M_S = 0.0046 / _HOUR_S  # changes are shares of the inflow plus what lifts the pool so fast
+_NOISE_SWITCHES, _CHANGE_SWITCHES = (0.001, 0.06), (0.01, 0.18)
+_TRICKLE_M_S = 0.07 / _HOUR_S  # changes are shares of the inflow plus what lifts the pool so fast
 # The balance is used as it is where its noise is under the first share of it. Above the second
 # share only the filters count.
-_EXACT, _SMOOTHED = 0.12, 0.24
+_EXACT, _SMOOTHED = 0.1, 0.2
 _MOST_DEVIATIONS = 4.0  # from the balance
 
 
@@ -45,7 +46,7 @@ class Estimate(NamedTuple):
     inflow_m3s: float  # the mean over the last period
     doubt_m3s: float  # its standard deviation
     span_s: float
-    # By filter: the true less the measured storage, in m3/s times hours, and the inflow.
+    # By filter: the true less the measured storage, in m3/s times hours; the inflow; its trend.
     states: Array
     covariances: Array
     weights: Array
@@ -63,8 +64,11 @@ class Estimate(NamedTuple):
 
 def start(guess_m3s: float, area_m2: float, noise_m: float) -> Estimate:
     """At the first level. The guess counts only until the levels can tell better."""
-    states, covariances = np.tile([0.0, guess_m3s], (len(_NOISE), 1)), np.zeros((len(_NOISE), 2, 2))
-    doubts_m3s = (1 + 3 * _CHANGE) * (abs(guess_m3s) + _TRICKLE_M_S * area_m2)
+    states, covariances = (
+        np.tile([0.0, guess_m3s, 0.0], (len(_NOISE), 1)),
+        np.zeros((len(_NOISE), 3, 3)),
+    )
+    doubts_m3s = (1 + 3 * _CHANGE) * (abs(guess_m3s) + _TRICKLE_M_S * area_m2 / 10)
     covariances[:, 1, 1] = doubts_m3s**2
     weights = 1 / (1 + _CHANGE) / np.maximum(_NOISE, 1) ** 4
     estimate = Estimate(guess_m3s, doubts_m3s[0], 0.0, states, covariances, weights / weights.sum())
@@ -86,8 +90,12 @@ def update(before: Estimate, period: Period) -> Estimate:
 
     scale_m3s = abs(before.inflow_m3s) + _TRICKLE_M_S * period.area_m2
     covariances[:, 1, 1] += apart_h * (_CHANGE * scale_m3s) ** 2
-    motion = np.array([[1, hours], [0, 1]])
-    states[:, 0] += (states[:, 1] - period.inflow_m3s) * hours
+    covariances[:, 2, 2] += apart_h * (_TRENDS * scale_m3s) ** 2
+    fade = math.exp(-apart_h / _TREND_H)
+    carried_h = _TREND_H * (1 - fade)
+    motion = np.array([[1, hours, hours * carried_h], [0, 1, carried_h], [0, 0, fade]])
+    states = states @ motion.T
+    states[:, 0] -= period.inflow_m3s * hours
     covariances = motion @ covariances @ motion.T
     covariances[:, 0, 0] += (period.release_error_m3s * hours) ** 2
 
@@ -110,7 +118,7 @@ def _near_the_balance_m3s(estimate: Estimate, period: Period) -> float:
     shown_m3s, balance_m3s = noise_m3s * estimate.noise_share, period.inflow_m3s
     most_m3s = _MOST_DEVIATIONS * math.hypot(max(noise_m3s, shown_m3s), period.release_error_m3s)
     off_m3s = min(max(estimate.inflow_m3s - balance_m3s, -most_m3s), most_m3s)
-    share = shown_m3s / max(abs(estimate.inflow_m3s), abs(balance_m3s), 1e-9)
+    share = shown_m3s / max(abs(estimate.inflow_m3s), abs(balance_m3s) - 3 * shown_m3s, 1e-9)
     return balance_m3s + off_m3s * min(max((share - _EXACT) / (_SMOOTHED - _EXACT), 0.0), 1.0)
 
 
@@ -121,7 +129,7 @@ def _mixed(estimate: Estimate, hours: float) -> tuple[Array, Array, Array]:
     shares, centre = joint / weights[:, None], estimate.weights @ estimate.states
     offsets = estimate.states - centre
     moments = estimate.covariances + offsets[:, :, None] * offsets[:, None]
-    offsets, moments = shares @ offsets, (shares @ moments.reshape(-1, 4)).reshape(-1, 2, 2)
+    offsets, moments = shares @ offsets, (shares @ moments.reshape(-1, 9)).reshape(-1, 3, 3)
     return centre + offsets, moments - offsets[:, :, None] * offsets[:, None], weights
 
 

@@ -191,8 +191,9 @@ class Helm:
         if state.progress.blocked:
             wanted = opens or advice.action == "withheld"
             sequencer.block(state.progress.blocked * wanted, frame)
-        if frame.pools[self._name].in_doubt:
-            self.hand_over(f"the level of {self._name} is in doubt")
+        if (belief := frame.pools[self._name]).in_doubt:
+            several = ", as its sound gauges have no majority" * (len(belief.vote.levels_m) > 1)
+            self.hand_over(f"the level of {self._name} is in doubt{several}")
         elif advice.alternatives and moves:
             self.hand_over(f"the level gauges of {self._name} have no majority")
         elif state.mode != "automatic" and advice.action != "withheld" and not advice.alternatives:

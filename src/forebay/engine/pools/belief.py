@@ -106,7 +106,7 @@ def believe(step: PoolStep, before: Belief, limits: BalanceLimits | None) -> Bel
     entry = staff_reading(observer, reservoir.level_gauges, step.end_s)
     by_staff = staff.followed(step, before.staff, entry)
     sensors = _followed(step, before, limits, _staff_m3s(step, by_staff, entry))
-    sensors = {name: staff.compared(step, each, entry) for name, each in sensors.items()}
+    sensors = {name: staff.compared(step, name, each, entry) for name, each in sensors.items()}
     voted = _voted(step, sensors, before.vote, entry)
     if vouched := _vouched_for(step, sensors, voted):
         sensors |= {name: replace(sensors[name], doubt=None) for name in vouched}
@@ -150,7 +150,7 @@ def _followed(
         if (sample := newest(tracks[name], step.end_s, step.step_s)[0])
         and step.end_s - sample.time_s <= step.observer.site.gauges[name].silence_s
         and name in before.sensors
-        and not (before.sensors[name].is_flat and sample.value == before.sensors[name].read_m)
+        and not (before.sensors[name].repeats and sample.value == before.sensors[name].read_m)
     }
     for name in names:
         own = newest(tracks[name], step.end_s, step.step_s)[0] if moving else None
@@ -206,7 +206,7 @@ def _vouched_for(step: PoolStep, sensors: dict[str, Sensor], voted: Vote) -> lis
     return [
         name
         for name in voted.doubted
-        if not (sensors[name].is_flat or sensors[name].jump)
+        if not (sensors[name].is_frozen or sensors[name].jump)
         and (sample := _sample(step, name, sensors[name]))
         and agree(sample, voted.sample, step.reservoir.agreement_m / 2)
     ]
@@ -227,7 +227,7 @@ def _best_level(step: PoolStep, belief: Belief, entry: Sample | None) -> _Level 
     if standing:
         return _Level(standing, STAFF_READING, by_staff)
     if voted.disputed and voted.sample:
-        highest = max(voted.levels_m, key=lambda each: each[1] * (each[0] not in voted.doubted))[0]
+        highest = max(voted.outvoted, key=dict(voted.levels_m).__getitem__)
         return _Level(voted.sample, "", [sensors[highest]])
     old = [e for e in (entry, voted.sample) if e]
     return _Level(max(old, key=lambda each: each.time_s), "", []) if old else None
@@ -241,8 +241,6 @@ def _worked_level(step: PoolStep, belief: Belief, standing: Sample | None) -> _L
     assert doubt
     by_staff = [belief.staff] if belief.staff else []
     givers = {"changes": [sensor], "staff": by_staff}.get(doubt.evidence, [])
-    if doubt.kind != "step" and _staff_m3s(step, belief.staff, standing) is not None:
-        givers = by_staff
     if standing and standing.time_s >= sensor.time_s:
         return _Level(standing, STAFF_READING, givers)
     source, quality = _SOURCES[doubt.evidence].format(name), Quality.SUSPECT
@@ -279,12 +277,7 @@ def _with_inflow(
     latest, quality = _latest(givers), worst(after.outflow.quality, Quality.ESTIMATED)
     if balances_m3s := [each.balance_m3s for each in latest if each.balance_m3s is not None]:
         after = replace(after, balance_m3s=fmean(balances_m3s))
-    gauge_is_wrong = limits and any(
-        each.balance.failing
-        and (is_excused(each, limits) or (each.doubt and each.doubt.evidence == "changes"))
-        for each in givers
-    )
-    if step.gauged.value is not None and not gauge_is_wrong:
+    if step.gauged.value is not None and not _gauge_is_wrong(step, after, latest, limits):
         return replace(after, inflow=step.gauged)
     if len(latest) == 1 and latest[0].unexplained_m and step.modelled_m3s is not None:
         excused = limits is None or is_excused(latest[0], limits) or len(after.vote.levels_m) > 1
@@ -302,6 +295,21 @@ def _with_inflow(
             after, inflow=inflow, doubt_m3s=before.doubt_m3s, estimated_s=before.estimated_s
         )
     return after
+
+
+def _gauge_is_wrong(
+    step: PoolStep, belief: Belief, latest: list[Sensor], limits: BalanceLimits | None
+) -> bool:
+    """Whether the inflow gauge is at fault for a failed balance, or neither rain nor the pool
+    bears it out.
+    """
+    for each in belief.sensors.values():
+        excused = limits and each.balance.failing and is_excused(each, limits)
+        if excused or each.balance.gauge_is_blamed:
+            return True
+    estimates, gauged_m3s = [e.estimate for e in latest if e.estimate], step.gauged.value or 0.0
+    unexplained = step.most_m3s is not None and gauged_m3s > step.most_m3s
+    return unexplained and any(e.inflow_m3s + 3 * e.doubt_m3s < gauged_m3s / 2 for e in estimates)
 
 
 def _tailwater_quality(step: PoolStep) -> Quality:

@@ -18,6 +18,7 @@ Kind = Literal["step", "frozen", "balance", "inflow", "staff"]
 
 _HOUR_S = 3600.0
 _GROWS_S = 1800.0  # an inflow changes by no more than a factor of e in this time
+_FAST_RISE_M_S = 2 / _HOUR_S
 _RELEASE_ERROR = 0.3  # a share of it, where the inflow is not gauged
 _UNMETERED_M_S, _UNMETERED_M3S = 0.02 / _HOUR_S, 1.0  # losses that the site file may leave out
 _FLAT_MEMORY_S = 6 * _HOUR_S
@@ -41,35 +42,59 @@ class Period(NamedTuple):
     flows: Flows
     balance_m3s: float  # the inflow, if both readings are right
     modelled_m3s: float | None
-    release_error_m3s: float  # since it is not known when in the period the release changed
+    release_change_m3s: float  # it is not known when in the period that came
+    gauge_error_m3s: float  # in the gauged inflow, for the same reason
 
     def depth_m(self, flow_m3s: float) -> float:
         return flow_m3s * self.flows.span_s / self.flows.area_m2
 
 
-def jump_m(
-    step: PoolStep, gauge: LevelGauge, period: Period, inflow_m3s: float | None, fast: bool
-) -> tuple[float, bool]:
-    """How far a reading is from where the last inflow would put it, and whether no river could.
+def timing_error_m3s(flows: Flows, *others_m3s: float | None) -> float:
+    """How far a gauged mean may be out, given the gauge's other recent values.
 
-    `inflow_m3s` is the sensor's own estimate. A reading that is `fast` has failed the rate check,
-    and gets less latitude.
+    When in the period the inflow changed is not known, and a long period may hide a whole peak.
     """
-    flows = period.flows
-    known = (inflow_m3s, step.believed_m3s, flows.gauged_m3s, period.modelled_m3s)
-    inflows_m3s = [max(each, 0.0) for each in known if each is not None]
-    if not inflows_m3s:
-        return period.depth_m(period.balance_m3s - flows.outflow_m3s), fast
-    growth = math.exp(min(flows.span_s / _GROWS_S / (1 + fast), 20))
-    slack_m = max(gauge.spike_m, 7 * step.reservoir.wave_noise_m) + period.depth_m(
-        _RELEASE_ERROR * abs(flows.outflow_m3s) + 2 * period.release_error_m3s
+    if (mean_m3s := flows.gauged_m3s) is None:
+        return 0.0
+    changed_m3s = max((abs(e - mean_m3s) for e in others_m3s if e is not None), default=0.0)
+    hidden_m3s = abs(mean_m3s) * min(flows.span_s / _HIDES_S, 0.7)
+    return changed_m3s * min(0.5 + flows.span_s / _HOUR_S / 6, 1.0) + hidden_m3s
+
+
+def is_off_the_gauge(step: PoolStep, period: Period) -> bool:
+    """Whether one reading is too far from where the gauged inflow puts it."""
+    flows, gauged_m3s = period.flows, period.flows.gauged_m3s or 0.0
+    error_m3s = _RELEASE_ERROR / 2 * (abs(gauged_m3s) + abs(flows.outflow_m3s))
+    error_m3s += period.gauge_error_m3s + period.release_change_m3s
+    return (
+        period.depth_m(abs(period.balance_m3s - gauged_m3s) - error_m3s)
+        > step.reservoir.agreement_m
     )
-    over_m = period.depth_m(period.balance_m3s - growth * max(inflows_m3s))
-    under_m = period.depth_m(min(inflows_m3s) / growth - period.balance_m3s)
-    first_m3s = inflows_m3s[0] if inflow_m3s is not None else max(inflows_m3s)
+
+
+def expected_inflows_m3s(step: PoolStep, period: Period, own_m3s: float | None) -> list[float]:
+    """The best first. `own_m3s` is the sensor's own last estimate."""
+    known = (own_m3s, step.believed_m3s, period.flows.gauged_m3s, period.modelled_m3s)
+    return [max(each, 0.0) for each in known if each is not None]
+
+
+def is_a_jump(
+    step: PoolStep, gauge: LevelGauge, period: Period, own_m3s: float | None, fast: bool
+) -> bool:
+    """Whether no river could change as fast as a reading has it.
+
+    One that is `fast` has failed the rate check, and gets less latitude.
+    """
+    flows, inflows_m3s = period.flows, expected_inflows_m3s(step, period, own_m3s) or [0.0]
+    growth = math.exp(min(flows.span_s / _GROWS_S / (1 + fast), 20))
+    slack_m = max(gauge.spike_m, 7 * step.reservoir.wave_noise_m)
+    slack_m += period.depth_m(_RELEASE_ERROR * abs(flows.outflow_m3s) + period.release_change_m3s)
     # Until the pool has shown its inflow, a model that has just started is no guide to it.
-    over_m = over_m if fast or inflow_m3s is not None else 0.0
-    return period.depth_m(period.balance_m3s - first_m3s), max(over_m, under_m) > slack_m
+    most_m3s = growth * max(inflows_m3s) if fast or own_m3s is not None else math.inf
+    # A pool that rises very fast is being filled by pumps or gates, which can stop at once.
+    least_m3s = min(*inflows_m3s, flows.outflow_m3s + _FAST_RISE_M_S * flows.area_m2) / growth
+    beyond_m3s = max(period.balance_m3s - most_m3s, least_m3s - period.balance_m3s)
+    return period.depth_m(beyond_m3s) > slack_m
 
 
 class FlatRun(NamedTuple):
@@ -81,6 +106,7 @@ class FlatRun(NamedTuple):
     modelled_m3s: float | None
     had_waves: bool = False  # until then
     repeats: int = 0
+    unexplained: int = 0  # the last of them, in a row, that the flows cannot account for
     identical: bool = True
     owed_m: float = 0.0  # how far the flows should have moved the pool
     least_owed_m: float = 0.0  # the same, allowing for their errors
@@ -102,10 +128,10 @@ def had_waves(track: Track, until_s: float) -> bool:
     return len(bends_m) >= 2 and all(changes_m) and median(bends_m) >= _RESTLESS_M
 
 
-def extended(run: FlatRun, level_m: float, period: Period) -> FlatRun:
+def extended(run: FlatRun, level_m: float, period: Period, by_gauge: bool) -> FlatRun:
     """The model gives only the change since the run began, so that its bias does not count."""
     flows, run = period.flows, run._replace(identical=run.identical and level_m == run.level_m)
-    if flows.gauged_m3s is not None:
+    if flows.gauged_m3s is not None and by_gauge:
         inflows_m3s = [flows.gauged_m3s * each for each in (1.0, 0.7, 1.3)]
     elif period.modelled_m3s is not None and run.modelled_m3s is not None:
         first_m3s = flows.outflow_m3s if run.inflow_m3s is None else run.inflow_m3s
@@ -115,25 +141,28 @@ def extended(run: FlatRun, level_m: float, period: Period) -> FlatRun:
         inflows_m3s = [run.inflow_m3s * each for each in (1.0, 0.6, 1.6)]
     else:
         inflows_m3s = [flows.outflow_m3s]
-    slack_m3s = flows.rating_error_m3s + period.release_error_m3s + _UNMETERED_M3S
+    slack_m3s = flows.rating_error_m3s + period.release_change_m3s + period.gauge_error_m3s
+    slack_m3s += _UNMETERED_M3S
     nearest_m3s = min(
         max(flows.outflow_m3s, min(inflows_m3s) - slack_m3s), max(inflows_m3s) + slack_m3s
     )
     kept = math.exp(-flows.span_s / _FLAT_MEMORY_S)
     return run._replace(
         repeats=run.repeats + 1,
+        unexplained=(run.unexplained + 1) * (nearest_m3s != flows.outflow_m3s),
         owed_m=kept * run.owed_m + period.depth_m(inflows_m3s[0] - flows.outflow_m3s),
         least_owed_m=kept * run.least_owed_m + period.depth_m(nearest_m3s - flows.outflow_m3s),
     )
 
 
 def frozen(run: FlatRun, gauge: LevelGauge, time_s: float) -> Contradiction | None:
-    owed = abs(run.least_owed_m) >= _OWED_M
+    lasted = time_s - run.since_s >= _HOUR_S and run.unexplained >= _FEWEST_REPEATS
+    owed = lasted and abs(run.least_owed_m) >= _OWED_M
     owed |= run.waves_have_stopped and abs(run.owed_m) >= _OWED_WITHOUT_WAVES_M
     too_soon = (
         "flat_after_s" in gauge.model_fields_set and time_s - run.since_s < gauge.flat_after_s
     )
-    if run.repeats < _FEWEST_REPEATS or too_soon or not owed:
+    if too_soon or not owed:
         return None
     flat = f"was flat for {say_duration(time_s - run.since_s)}"
     return Contradiction("frozen", f"{flat}, though the flows should have moved it", -run.owed_m)
@@ -160,6 +189,7 @@ class Balance(NamedTuple):
     long: Volumes = Volumes()
     failing: bool = False
     gauged_m3s: float | None = None  # in the last period
+    gauge_is_blamed: bool = False  # for this failure, by the rest of the evidence
     gauge_is_flat: bool = False  # that was the same as in the period before
 
 
@@ -170,12 +200,7 @@ def balanced(
     if (gauged_m3s := flows.gauged_m3s) is None:
         return Balance()
     error_m3s = meter_error * (abs(gauged_m3s) + abs(flows.outflow_m3s)) + flows.rating_error_m3s
-    # When in the period the flows changed is not known, and a long one may hide a whole peak.
-    changed_m3s = 0.0 if before.gauged_m3s is None else abs(gauged_m3s - before.gauged_m3s)
-    error_m3s += 2 * period.release_error_m3s + changed_m3s * min(
-        0.5 + flows.span_s / _HOUR_S / 6, 1
-    )
-    error_m3s += max(abs(gauged_m3s), abs(period.balance_m3s)) * min(flows.span_s / _HIDES_S, 0.7)
+    error_m3s += period.release_change_m3s + period.gauge_error_m3s
     flows_m3s = period.balance_m3s, gauged_m3s, period.modelled_m3s or 0.0, error_m3s
     added = (*map(period.depth_m, flows_m3s), flows.span_s)
 
@@ -186,7 +211,8 @@ def balanced(
     short, long = window(before.short, over_s * _SHORT_WINDOW), window(before.long, over_s)
     excess = max(_excess(step, short), _excess(step, long))
     failing = excess > (0.6 if before.failing else 1.0)
-    return Balance(short, long, failing, gauged_m3s, gauged_m3s == before.gauged_m3s)
+    blamed = failing and before.gauge_is_blamed
+    return Balance(short, long, failing, gauged_m3s, blamed, gauged_m3s == before.gauged_m3s)
 
 
 def _excess(step: PoolStep, sums: Volumes) -> float:
@@ -214,7 +240,9 @@ def unbalanced(step: PoolStep, balance: Balance) -> Contradiction | None:
     )
 
 
-def blames_the_inflow_gauge(step: PoolStep, balance: Balance, peers_agree: bool) -> bool:
+def blames_the_inflow_gauge(
+    step: PoolStep, balance: Balance, peers_agree: bool, moves: bool
+) -> bool:
     """Whether the rest of the evidence sides with the level sensor, where the balance fails.
 
     It takes more to side with a sensor that reads low, since that is how dams are overtopped.
@@ -222,8 +250,10 @@ def blames_the_inflow_gauge(step: PoolStep, balance: Balance, peers_agree: bool)
     sums, modelled = _worst(step, balance), step.modelled_m3s is not None
     pool_m, gauge_m, model_m = sums[:3]
     if sums.gap_m < 0:
+        if step.most_m3s is not None and (balance.gauged_m3s or 0.0) > step.most_m3s:
+            return True
         nearer = abs(pool_m - model_m) < abs(gauge_m - model_m) / 2
-        return modelled and nearer and gauge_m > 2 * max(pool_m, model_m)
+        return moves and modelled and nearer and gauge_m > 2 * max(pool_m, model_m)
     if modelled and abs(pool_m - model_m) < abs(gauge_m - model_m):
         return True
     # A rating can be far out in a flood, and a gauge may miss part of the catchment.
@@ -236,7 +266,7 @@ def unexplained_m(step: PoolStep, before_m: float, period: Period, estimate: Est
     if flows.gauged_m3s is not None:
         return 0.0
     # Once it has begun, it takes a plainly possible inflow to end it.
-    slack_m3s = period.release_error_m3s + (0 if before_m else 3) * estimate.doubt_m3s
+    slack_m3s = period.release_change_m3s + (0 if before_m else 3) * estimate.doubt_m3s
     slack_m3s += _RELEASE_ERROR * abs(flows.outflow_m3s)
     lost_m3s = _UNMETERED_M3S + _UNMETERED_M_S * flows.area_m2
     too_high = step.most_m3s is not None and inflow_m3s > step.most_m3s + slack_m3s

@@ -24,11 +24,16 @@ class Doubt(NamedTuple):
     widest_m: float = 0.0  # the furthest that the sensor has been from it
     agreeing: int = 0  # readings in a row
     confirmed: bool = False  # a staff reading has shown the sensor to be wrong
+    drifts: bool = False  # a second has shown its changes to be wrong as well
+    frozen: tuple[float, float] | None = None  # when it was found frozen, and at what reading
 
 
 def begun(found: Contradiction, time_s: float, read_m: float) -> Doubt:
     level_m = read_m - found.offset_m
-    return Doubt(found.kind, found.cause, time_s, level_m, widest_m=abs(found.offset_m))
+    frozen = (time_s, read_m) if found.kind == "frozen" else None
+    return Doubt(
+        found.kind, found.cause, time_s, level_m, widest_m=abs(found.offset_m), frozen=frozen
+    )
 
 
 def reviewed(doubt: Doubt, read_m: float, moving: bool, agreement_m: float) -> Doubt | None:

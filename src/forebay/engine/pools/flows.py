@@ -90,7 +90,8 @@ class PoolStep:
             gauged_m3s = self.observer.mean_flow_m3s(gauge, from_s, to_s)
             rated_m3s += abs(gauged_m3s or 0.0) * is_rated(self.observer.site.gauges[gauge])
         # On flat land the area can be many times greater a wave's height further up.
-        area_m2 = float(self.pool.curve.area_m2(np.array(to_m + 2.5 * self.reservoir.wave_noise_m)))
+        wet_m = np.array(max(from_m, to_m) + 2.5 * self.reservoir.wave_noise_m)
+        area_m2 = float(self.pool.curve.area_m2(wet_m))
         return Flows(
             to_s - from_s, area_m2, outflow_m3s, gauged_m3s, _RATING_ERROR * rated_m3s,
             self.release_m3s(gates, to_m),
@@ -101,7 +102,16 @@ class PoolStep:
         from_m3, to_m3 = self.pool.curve.storage_m3(np.array([from_m, to_m])).tolist()
         return float(to_m3 - from_m3) / flows.span_s + flows.outflow_m3s
 
-    def level_after_m(self, flows: Flows, from_m: float, inflow_m3s: float) -> float:
-        curve, gain_m3 = self.pool.curve, (inflow_m3s - flows.outflow_m3s) * flows.span_s
-        level_m = float(curve.level_m(curve.storage_m3(np.array(from_m)) + gain_m3))
-        return max(level_m, min(from_m, curve.bottom_m))
+    def routed_m(self, from_s: float, to_s: float, from_m: float, inflow_m3s: float) -> float:
+        """Where this inflow takes the pool. The release depends on that, so it is approached."""
+        curve, to_m = self.pool.curve, from_m
+        for _ in range(12):
+            if (flows := self.flows(from_s, to_s, from_m, to_m)) is None:
+                break
+            gain_m3 = (inflow_m3s - flows.outflow_m3s) * flows.span_s
+            found_m = float(curve.level_m(curve.storage_m3(np.array(from_m)) + gain_m3))
+            found_m = max(found_m, min(from_m, curve.bottom_m))
+            if abs(found_m - to_m) < 0.02:
+                return found_m
+            to_m = (to_m + found_m) / 2
+        return to_m

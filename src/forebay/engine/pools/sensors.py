@@ -14,7 +14,7 @@ from forebay.config.gauges import LevelGauge
 from forebay.engine.pools import checks, doubt
 from forebay.engine.pools.checks import Balance, Contradiction, FlatRun, Period
 from forebay.engine.pools.doubt import Doubt, Evidence
-from forebay.engine.pools.flows import Flows, PoolStep
+from forebay.engine.pools.flows import PoolStep
 from forebay.engine.track import LONGEST_PERIOD_S, Sample, Track
 from forebay.hydrology import inflow_filter
 from forebay.hydrology.inflow_filter import Estimate
@@ -23,6 +23,7 @@ _LATELY_S, _FEWEST_TO_FIT = 300.0, 8  # so many readings in this time are smooth
 _MOST_JUMPS = 3  # in a row, none of which the next reading explains
 _UNKNOWN_RISE_M_S = 1 / 3600
 _GAUGE_ERROR = 0.15
+_FLICKER_M = 0.05
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,8 +48,19 @@ class Sensor:
         return self.doubt.level_m if self.doubt else self.read_m
 
     @property
-    def is_flat(self) -> bool:
-        return bool(self.flat and self.flat.repeats)
+    def repeats(self) -> int:
+        """How many times running it has given the very same reading."""
+        return self.flat.repeats if self.flat and self.flat.identical else 0
+
+    @property
+    def is_frozen(self) -> bool:
+        """Whether it is still as it was when found frozen. Its last digit may flicker."""
+        if not (self.doubt and self.doubt.frozen and self.read_m is not None):
+            return False
+        found_s, frozen_m = self.doubt.frozen
+        off_m = abs(self.read_m - self.doubt.level_m)
+        flickers = abs(self.read_m - frozen_m) <= _FLICKER_M and off_m > 2 * _FLICKER_M
+        return flickers or bool(self.flat and self.flat.since_s <= found_s)
 
 
 class BalanceLimits(NamedTuple):
@@ -99,7 +111,9 @@ def period_of(step: PoolStep, before: Sensor, time_s: float, change_m: float) ->
         modelled_m3s = ((modelled_m3s or 0.0) + (before.modelled_m3s or 0.0)) / 2
     last_m3s = flows.release_now_m3s if before.release_m3s is None else before.release_m3s
     balance_m3s = step.balance_m3s(flows, from_m, from_m + change_m)
-    return Period(flows, balance_m3s, modelled_m3s, abs(flows.release_now_m3s - last_m3s) / 3)
+    change_m3s = abs(flows.release_now_m3s - last_m3s)
+    gauge_error_m3s = checks.timing_error_m3s(flows, before.balance.gauged_m3s, step.gauged.value)
+    return Period(flows, balance_m3s, modelled_m3s, change_m3s, gauge_error_m3s)
 
 
 def with_inflow(step: PoolStep, before: Sensor, sample: Sample, period: Period | None) -> Sensor:
@@ -112,7 +126,13 @@ def with_inflow(step: PoolStep, before: Sensor, sample: Sample, period: Period |
         guesses_m3s = step.believed_m3s, flows.gauged_m3s, step.modelled_m3s, flows.outflow_m3s
         guess_m3s = next(each for each in guesses_m3s if each is not None)
         estimate = inflow_filter.start(guess_m3s, flows.area_m2, noise_m)
-    measured = flows.span_s, period.balance_m3s, flows.area_m2, noise_m, period.release_error_m3s
+    measured = (
+        flows.span_s,
+        period.balance_m3s,
+        flows.area_m2,
+        noise_m,
+        period.release_change_m3s / 3,
+    )
     return replace(
         after,
         release_m3s=flows.release_now_m3s,
@@ -158,7 +178,7 @@ class SensorFollower:
             return self._stepped(before, sample, sum(steps_m))
         if before.jump:
             return self._after_a_jump(before, before.jump, sample, period, fast)
-        if self._jump_m(before, sample, period, fast)[1]:
+        if self._has_jumped(before, sample, period, fast):
             return replace(before, jump=sample, jumps=1)
         return self._taken(before, sample, period)
 
@@ -186,22 +206,45 @@ class SensorFollower:
         kept = replace(before, doubt=doubted, estimate=estimate, jump=None, flat=run)
         return replace(kept, time_s=sample.time_s, read_m=sample.value)
 
-    def _jump_m(
+    def _own_m3s(self, sensor: Sensor) -> float | None:
+        return sensor.estimate.inflow_m3s if sensor.estimate and not sensor.is_frozen else None
+
+    def _goes_by_the_gauge(self, before: Sensor, period: Period) -> bool:
+        """Whether the inflow gauge has lately been right, and is read often enough to tell."""
+        in_balance = before.balance.gauged_m3s is not None and not before.balance.failing
+        return in_balance and period.flows.gauged_m3s is not None and period.flows.span_s <= 7200
+
+    def _miss_m(self, before: Sensor, sample: Sample, period: Period, gauged: bool) -> float:
+        """How far a reading is from where the inflow would have put it."""
+        from_m, read_m = before.level_m, before.read_m
+        assert from_m is not None
+        assert read_m is not None
+        inflows_m3s = checks.expected_inflows_m3s(self._step, period, self._own_m3s(before))
+        inflow_m3s = period.flows.gauged_m3s if gauged else next(iter(inflows_m3s), None)
+        if inflow_m3s is None:
+            return sample.value - read_m
+        to_m = self._step.routed_m(before.time_s, sample.time_s, from_m, inflow_m3s)
+        return sample.value - read_m - (to_m - from_m)
+
+    def _has_jumped(
         self, before: Sensor, sample: Sample, period: Period | None, fast: bool
-    ) -> tuple[float, bool]:
+    ) -> bool:
         assert before.read_m is not None
-        change_m, hours = sample.value - before.read_m, (sample.time_s - before.time_s) / 3600
         if period is None:
-            return change_m, fast
-        frozen = before.doubt and before.doubt.kind == "frozen"
-        inflow_m3s = before.estimate.inflow_m3s if before.estimate and not frozen else None
-        miss_m, jumped = checks.jump_m(self._step, self._gauge, period, inflow_m3s, fast)
-        if before.doubt and (offset_m := before.read_m - before.doubt.level_m):
+            return fast
+        step, gauge, change_m = self._step, self._gauge, abs(sample.value - before.read_m)
+        gauged = self._goes_by_the_gauge(before, period)
+        offset_m = before.read_m - before.doubt.level_m if before.doubt else 0.0
+        if abs(offset_m) > 2 * step.reservoir.agreement_m and change_m > gauge.flat_within_m:
             # A step back may be no faster than a flood, but it is no coincidence.
-            large = abs(offset_m) > 2 * self._step.reservoir.agreement_m
-            jumped |= large and abs(miss_m + offset_m) < abs(offset_m) / 4
-        allowed_m = (self._gauge.max_rate_m_s or 0.0) * 3600 * hours
-        return miss_m, jumped and abs(change_m) > allowed_m
+            left_m = self._miss_m(before, sample, period, gauged) + offset_m
+            if abs(left_m) < abs(offset_m) / 4:
+                return True
+        if gauged:
+            return change_m > gauge.flat_within_m and checks.is_off_the_gauge(step, period)
+        if change_m <= (gauge.max_rate_m_s or 0.0) * period.flows.span_s:
+            return False
+        return checks.is_a_jump(step, gauge, period, self._own_m3s(before), fast)
 
     def _after_a_jump(
         self, before: Sensor, jump: Sample, sample: Sample, period: Period | None, fast: bool
@@ -214,8 +257,9 @@ class SensorFollower:
             if fast:
                 return replace(before, jump=sample)
             return self._taken(before, sample, period)
-        first_m = self._jump_m(before, jump, first, False)[0]
-        miss_m, jumped = self._jump_m(before, sample, period, fast)
+        gauged = self._goes_by_the_gauge(before, first) and period.flows.gauged_m3s is not None
+        first_m = self._miss_m(before, jump, first, gauged)
+        miss_m = self._miss_m(before, sample, period, gauged)
         later = (sample.time_s - jump.time_s) / (jump.time_s - before.time_s)
         goes_on = (miss_m - first_m) / (first_m or 1e-9)
         if goes_on > 0.4 * later:
@@ -225,7 +269,7 @@ class SensorFollower:
         if goes_on > -0.5:
             # The inflow in the period of the step lay between those before and after it.
             return self._stepped(before, sample, first_m - (miss_m - first_m) / max(later, 1) / 2)
-        if not jumped:
+        if not self._has_jumped(before, sample, period, fast):
             return self._taken(before, sample, period)
         if before.jumps >= _MOST_JUMPS:
             return self._stepped(before, sample, miss_m)
@@ -256,16 +300,17 @@ class SensorFollower:
             if found is None:
                 return after
             doubted = doubt.begun(found, sample.time_s, sample.value)
-            evidence = self._evidence(doubted, after, found, period)
+            evidence = self._evidence(replace(after, doubt=doubted), found, period)
             level_m = sample.value if evidence == "changes" else doubted.level_m
             return replace(after, doubt=doubted._replace(evidence=evidence, level_m=level_m))
-        if found and found.kind == "frozen" != doubted.kind:
-            # Its changes were followed meanwhile, and there were none.
-            owed_m = found.offset_m * (doubted.evidence == "changes")
-            doubted = doubted._replace(kind="frozen", cause=found.cause)
-            doubted = doubted._replace(level_m=doubted.level_m - owed_m)
+        if found and found.kind == "frozen" and not after.is_frozen:
+            # Its changes may have been followed meanwhile, and there were none.
+            level_m = doubted.level_m - found.offset_m * (doubted.evidence == "changes")
+            doubted = doubted._replace(kind="frozen", cause=found.cause, level_m=level_m)
+            doubted = doubted._replace(frozen=(after.time_s, sample.value))
+        after = replace(after, doubt=doubted)
         doubted = self._carried(doubted, before, after, found, period)
-        moving = not after.is_flat and before.flat is not None
+        moving = not (after.is_frozen or after.read_m == before.read_m)
         if found is None:
             agreement_m = step.reservoir.agreement_m
             return replace(after, doubt=doubt.reviewed(doubted, sample.value, moving, agreement_m))
@@ -287,10 +332,14 @@ class SensorFollower:
         if run and abs(after.read_m - run.level_m) <= self._gauge.flat_within_m + 1e-9:
             if not run.repeats and after.read_m == run.level_m:
                 run = run._replace(had_waves=checks.had_waves(self._track, run.since_s))
-            run = checks.extended(run, after.read_m, period)
+            run = checks.extended(run, after.read_m, period, not before.balance.gauge_is_blamed)
         else:
             run = checks.flat_run(step, after.time_s, after.read_m, after.estimate)
         balance = checks.balanced(step, before.balance, period, *limits) if limits else Balance()
+        if balance.failing and not balance.gauge_is_blamed:
+            moves = not (run.identical and run.repeats >= 2)
+            blamed = checks.blames_the_inflow_gauge(step, balance, self._others.agree, moves)
+            balance = balance._replace(gauge_is_blamed=blamed)
         gap_m = checks.unexplained_m(step, before.unexplained_m, period, estimate)
         after = replace(after, flat=run, balance=balance, unexplained_m=gap_m)
         found = None if self._others.agree else checks.frozen(run, self._gauge, after.time_s)
@@ -300,21 +349,14 @@ class SensorFollower:
         return after, found
 
     def _evidence(
-        self, doubted: Doubt, sensor: Sensor, found: Contradiction | None, period: Period | None
+        self, sensor: Sensor, found: Contradiction | None, period: Period | None
     ) -> Evidence:
         """The sensor's changes serve for as long as nothing contradicts them."""
-        step, others = self._step, self._others
-        still_frozen = doubted.kind == "frozen" and sensor.is_flat
-        if not (found or still_frozen):
+        others, blamed = self._others, sensor.balance.gauge_is_blamed
+        answered = found is None or (blamed if found.kind == "balance" else others.agree)
+        if answered and not (sensor.is_frozen or (sensor.doubt and sensor.doubt.drifts)):
             return "changes"
-        gauge_is_wrong = sensor.balance.failing and checks.blames_the_inflow_gauge(
-            step, sensor.balance, others.agree
-        )
-        if found and found.kind == "balance" and gauge_is_wrong and not sensor.is_flat:
-            return "changes"
-        if found and found.kind == "inflow" and others.agree:
-            return "changes"
-        if period and period.flows.gauged_m3s is not None and not gauge_is_wrong:
+        if period and period.flows.gauged_m3s is not None and not blamed:
             return "gauge"
         if others.staff_m3s is not None:
             return "staff"
@@ -331,34 +373,23 @@ class SensorFollower:
         """The worked level, moved on to the sensor's new reading."""
         assert before.read_m is not None
         assert after.read_m is not None
-        evidence = self._evidence(doubted, after, found, period)
+        evidence = self._evidence(after, found, period)
         level_m, error_m = doubted.level_m, 0.0
         if evidence == "changes":
             level_m += after.read_m - before.read_m
-            if found and found.kind == "balance" == doubted.kind:
+            if found and found.kind == "balance" == doubted.kind and not doubted.confirmed:
                 level_m = after.read_m  # the inflow gauge was at fault all along
         elif evidence == "none" or period is None:
             error_m = _UNKNOWN_RISE_M_S * (after.time_s - before.time_s)
         else:
             by = {"gauge": period.flows.gauged_m3s, "staff": self._others.staff_m3s}
             inflow_m3s = max(by.get(evidence, period.modelled_m3s) or 0.0, 0.0)
-            level_m = self._routed_m(before.time_s, period.flows, level_m, inflow_m3s)
+            level_m = self._step.routed_m(before.time_s, after.time_s, level_m, inflow_m3s)
             error_m3s = inflow_m3s * (_GAUGE_ERROR if evidence == "gauge" else 1.0)
             error_m = period.depth_m(error_m3s + period.flows.rating_error_m3s)
         return doubted._replace(
             level_m=level_m, evidence=evidence, error_m=doubted.error_m + error_m
         )
-
-    def _routed_m(self, from_s: float, flows: Flows, from_m: float, inflow_m3s: float) -> float:
-        """The release depends on where the level ends, so that is found by halving the miss."""
-        step, to_m, to_s = self._step, from_m, from_s + flows.span_s
-        for _ in range(12):
-            flows = step.flows(from_s, to_s, from_m, to_m) or flows
-            found_m = step.level_after_m(flows, from_m, inflow_m3s)
-            if abs(found_m - to_m) < 0.02:
-                return found_m
-            to_m = (to_m + found_m) / 2
-        return to_m
 
 
 def is_excused(sensor: Sensor, limits: BalanceLimits) -> bool:

@@ -3,6 +3,7 @@ clears those that agree.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from forebay.engine.track import Sample
 
 _FURTHEST_APART_S = 3600.0  # a sensor's reading and the staff's, to be compared
 _RATE_ERROR, _RATE_ERROR_M_S = 0.25, 0.1 / 3600
+_BEND_M_S = 0.3 / 3600  # how far a pool may leave a straight line between readings
+_FAST_M_S = 1 / 3600
 
 
 def followed(step: PoolStep, before: Sensor | None, entry: Sample | None) -> Sensor | None:
@@ -25,37 +28,80 @@ def followed(step: PoolStep, before: Sensor | None, entry: Sample | None) -> Sen
     return Sensor(entry.time_s, entry.value)
 
 
-def compared(step: PoolStep, sensor: Sensor, entry: Sample | None) -> Sensor:
+def compared(step: PoolStep, name: str, sensor: Sensor, entry: Sample | None) -> Sensor:
+    """A sensor that was last read well before the staff may have to wait for its next reading."""
     if entry is None or entry.time_s <= sensor.compared_s or sensor.read_m is None:
         return sensor
-    if abs(apart_s := sensor.time_s - entry.time_s) > _FURTHEST_APART_S:
+    if sensor.jump and abs(sensor.jump.value - entry.value) <= step.reservoir.agreement_m:
+        return cleared(Sensor(sensor.jump.time_s, sensor.jump.value), entry.time_s)  # it was real
+    if (then := _at_the_time_of(step, name, sensor, entry)) is None:
         return sensor
-    rise_m, doubted = _rise_m_s(step, sensor, entry) * apart_s, sensor.doubt
-    level_m, read_m = entry.value + rise_m, sensor.read_m
-    within_m = step.reservoir.agreement_m
-    within_m += _RATE_ERROR * abs(rise_m) + _RATE_ERROR_M_S * abs(apart_s)
-    if sensor.jump and abs(sensor.jump.value - entry.value) <= within_m:
-        # The jump was real.
-        return cleared(Sensor(sensor.jump.time_s, sensor.jump.value), entry.time_s)
-    sensor = replace(sensor, compared_s=entry.time_s)
+    doubted, off_m = sensor.doubt, then.read_m - entry.value
     # A pool may pass through the level at which a sensor is frozen.
-    frozen = doubted and sensor.is_flat and doubted.confirmed
-    if abs(read_m - level_m) <= within_m and not frozen:
-        return cleared(sensor, entry.time_s) if doubted or sensor.unexplained_m else sensor
+    frozen = doubted and doubted.confirmed and sensor.is_frozen
+    if abs(off_m) <= then.agrees_m and not frozen:
+        return cleared(sensor, entry.time_s)
+    if abs(off_m) <= then.differs_m and not doubted:
+        return replace(sensor, compared_s=entry.time_s) if sensor.time_s >= entry.time_s else sensor
     if doubted is None:
-        say, off_m = step.observer.site.site.units.say, read_m - level_m
+        say = step.observer.site.site.units.say
         off = f"{say(abs(off_m), 'm')} {'higher' if off_m > 0 else 'lower'}"
         found = checks.Contradiction("staff", f"read {off} than the staff gauge", off_m)
-        doubted = doubt.begun(found, entry.time_s, read_m)
-    if sensor.flat and sensor.flat.repeats > 1 and sensor.flat.identical:
-        doubted = doubted._replace(kind="frozen")
-    widest_m = max(doubted.widest_m, abs(read_m - level_m))
-    doubted = doubted._replace(level_m=level_m, error_m=0.0, widest_m=widest_m, confirmed=True)
-    return replace(sensor, doubt=doubted)
+        doubted = doubt.begun(found, entry.time_s, sensor.read_m)
+    if sensor.repeats >= 2 and not sensor.is_frozen and doubted.kind != "step":
+        doubted = doubted._replace(kind="frozen", frozen=(sensor.time_s, sensor.read_m))
+    level_m = sensor.read_m - off_m
+    drifts = doubted.confirmed and abs(level_m - doubted.level_m) > then.differs_m
+    drifts = drifts and doubted.evidence == "changes"
+    if doubted.evidence != "changes" or doubted.frozen or drifts:
+        level_m = entry.value + _rise_m_s(step, sensor, entry) * (sensor.time_s - entry.time_s)
+    doubted = doubted._replace(
+        level_m=level_m, error_m=0.0, widest_m=max(doubted.widest_m, abs(off_m)), confirmed=True,
+        drifts=doubted.drifts or drifts,
+    )  # fmt: skip
+    return replace(sensor, doubt=doubted, compared_s=entry.time_s)
+
+
+class _Then(NamedTuple):
+    """What a sensor would have read beside the staff, and how near that must be."""
+
+    read_m: float
+    agrees_m: float
+    differs_m: float
+
+
+def _at_the_time_of(step: PoolStep, name: str, sensor: Sensor, entry: Sample) -> _Then | None:
+    assert sensor.read_m is not None
+    track, within_m = step.observer.logs.tracks[name], step.reservoir.agreement_m
+    before = track.sensed(entry.time_s)
+    later = (e for e in track.between(entry.time_s, sensor.time_s) if e.stands_s is None)
+    after = next(later, None)
+    if before and after and after.time_s - before.time_s <= 2 * _FURTHEST_APART_S:
+        share = (entry.time_s - before.time_s) / (after.time_s - before.time_s)
+        change_m, near_s = (
+            after.value - before.value,
+            min(share, 1 - share) * (after.time_s - before.time_s),
+        )
+        agrees_m = within_m + _RATE_ERROR_M_S * near_s
+        read_m = before.value + share * change_m
+        # After a jump, the sensor may have gone wrong or come right anywhere between the two.
+        if abs(change_m) <= _FAST_M_S * (after.time_s - before.time_s) + within_m:
+            return _Then(
+                read_m, agrees_m, agrees_m + _RATE_ERROR * abs(change_m) + _BEND_M_S * near_s
+            )
+    if abs(apart_s := entry.time_s - sensor.time_s) > _FURTHEST_APART_S:
+        return None
+    rise_m = _rise_m_s(step, sensor, entry) * apart_s
+    agrees_m = within_m + _RATE_ERROR * abs(rise_m) + _RATE_ERROR_M_S * abs(apart_s)
+    return _Then(
+        sensor.read_m + rise_m, agrees_m, agrees_m + abs(rise_m) + _BEND_M_S * abs(apart_s)
+    )
 
 
 def cleared(sensor: Sensor, time_s: float) -> Sensor:
     """A person has found the sensor right."""
+    if not (sensor.doubt or sensor.unexplained_m or sensor.balance.failing):
+        return replace(sensor, compared_s=time_s)
     run = sensor.flat and sensor.flat._replace(owed_m=0.0, least_owed_m=0.0, inflow_m3s=None)
     found_s = time_s if sensor.balance.failing or sensor.unexplained_m else sensor.cleared_s
     return replace(sensor, doubt=None, flat=run, cleared_s=found_s, compared_s=time_s)
