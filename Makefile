@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Where Python is told not to keep bytecode, every process that is started would compile it all.
 COMPILE := $(BIN)/python -m compileall -q src
 
-.PHONY: demo test test-long test-fresh lint bench skill drills campaign dashboards docs screenshot kills installs
+.PHONY: demo test test-slow test-long test-fresh lint bench skill drills campaign dashboards docs screenshot kills installs
 
 demo: .venv/installed
 	$(BIN)/forebay demo $(ARGS)
@@ -11,6 +11,10 @@ demo: .venv/installed
 test: .venv/installed-dev
 	$(COMPILE)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(ARGS)
+
+test-slow: .venv/installed-dev
+	$(COMPILE)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -m slow $(ARGS)
 
 test-long: .venv/installed-dev
 	$(BIN)/pytest -m long $(ARGS)

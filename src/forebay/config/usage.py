@@ -2,6 +2,8 @@
 
 from forebay.config.gauges import LevelGauge
 from forebay.config.outlets.base import Operated
+from forebay.config.rules import AnyRule, Downstream
+from forebay.config.signals import gauge_signals
 from forebay.config.site import Site
 
 
@@ -35,3 +37,9 @@ def gauges_at(site: Site, name: str) -> list[str]:
         return list(filter(None, names))
     catchment = site.catchments.get(name)
     return [catchment.flow_gauge] if catchment and catchment.flow_gauge else []
+
+
+def gauges_of_rule(site: Site, rule: AnyRule) -> list[str]:
+    point = site.control_points[rule.at] if isinstance(rule, Downstream) else None
+    names = [each.name for each in gauge_signals([rule, point])]
+    return [*names, point.gauge] if point and point.gauge else names

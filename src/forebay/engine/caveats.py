@@ -6,8 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from forebay.basin.pool import Pool
-from forebay.config.rules import Downstream
-from forebay.config.signals import gauge_signals
 from forebay.engine.model import Frame, Model
 from forebay.records import Quality, worst
 from forebay.rules.policy import Decision
@@ -89,18 +87,15 @@ def _of_the_outlets(model: Model, frame: Frame, pool: Pool, decision: Decision) 
 
 def _of_the_gauges(model: Model, frame: Frame, dam: str, decision: Decision) -> Doubts:
     """The doubted gauges, other than of the pool's level, that the decision rests on."""
-    site, pool, belief = model.site, model.basin.pools[dam], frame.pools[dam]
+    pool, belief = model.basin.pools[dam], frame.pools[dam]
     reservoir, tracks = pool.reservoir, model.observer.logs.tracks
     assert pool.policy
     uses = {name: "the release" for name in reservoir.flow_gauges if belief.gates}
     uses.pop(reservoir.inflow_gauge or "", None)
     if reservoir.inflow_gauge and belief.estimated_s is None and belief.inflow.value is not None:
         uses[reservoir.inflow_gauge] = "the inflow"
-    if rule := reservoir.rules.get(deciding := decided_by(pool.policy, decision)):
-        point = site.control_points[rule.at] if isinstance(rule, Downstream) else None
-        names = [each.name for each in gauge_signals([rule, point])]
-        names += [point.gauge] if point and point.gauge else []
-        uses |= dict.fromkeys(names, label_of(deciding, reservoir))
+    if (deciding := decided_by(pool.policy, decision)) in reservoir.rules:
+        uses |= dict.fromkeys(model.rule_gauges[dam][deciding], label_of(deciding, reservoir))
     for name, use in uses.items():
         if name not in reservoir.level_gauges:
             sample = model.observer.latest(name, frame.time_s) if name in tracks else None

@@ -15,6 +15,12 @@ def mark(model: Model, frame: Frame) -> None:
         doubts = belief.doubts
         for gauge in model.site.reservoirs[name].level_gauges:
             tracks[gauge].doubt, tracks[gauge].stepped_from = doubts.get(gauge, ""), None
+            # The flows have accounted for a reading that the rate check held back.
+            held, sensor = tracks[gauge].held, belief.sensors.get(gauge)
+            if held and sensor and held[-1].time_s == sensor.time_s:
+                for each in held:
+                    tracks[gauge].add(each)
+                held.clear()
     for name, signal in model.site.river_flows.items():
         if tracks[signal.name].stepped_from and _is_explained(model, frame, name, signal.name):
             tracks[signal.name].stepped_from = None

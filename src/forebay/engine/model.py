@@ -9,6 +9,7 @@ from forebay.basin.network import Basin, BasinState, Forcing
 from forebay.basin.pool import PoolForcing
 from forebay.config.alarm_list import alarms_of
 from forebay.config.site import Site
+from forebay.config.usage import gauges_of_rule
 from forebay.engine.observations import UNSEEN, Observer, Seen
 from forebay.engine.pools.belief import Belief, believe
 from forebay.engine.pools.flows import PoolStep
@@ -65,6 +66,10 @@ class Model:
         }
         self._rain_weights |= {
             n: (each.rain, None) for n, each in site.reservoirs.items() if each.rain
+        }
+        self.rule_gauges = {
+            name: {key: gauges_of_rule(site, rule) for key, rule in each.rules.items()}
+            for name, each in site.reservoirs.items()
         }
         self._balance_limits = {
             each.subject: BalanceLimits(each.limit, each.over_s)

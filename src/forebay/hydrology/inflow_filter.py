@@ -27,7 +27,7 @@ _TRENDS, _TREND_H = np.minimum(12 * _CHANGE, 0.5), 2.6  # changes of its trend, 
 _NOISE_SWITCHES, _CHANGE_SWITCHES = (0.001, 0.06), (0.01, 0.18)
 _TRICKLE_M_S = 0.07 / _HOUR_S  # changes are shares of the inflow plus what lifts the pool so fast
 # The balance is used as it is where its noise is under the first share of it. Above the second
-# share only the filters count.
+# share only the filters count. Both grow with the period, in which a river changes more.
 _EXACT, _SMOOTHED = 0.1, 0.2
 _MOST_DEVIATIONS = 4.0  # from the balance
 
@@ -119,6 +119,7 @@ def _near_the_balance_m3s(estimate: Estimate, period: Period) -> float:
     most_m3s = _MOST_DEVIATIONS * math.hypot(max(noise_m3s, shown_m3s), period.release_error_m3s)
     off_m3s = min(max(estimate.inflow_m3s - balance_m3s, -most_m3s), most_m3s)
     share = shown_m3s / max(abs(estimate.inflow_m3s), abs(balance_m3s) - 3 * shown_m3s, 1e-9)
+    share /= min(math.sqrt(max(period.span_s / 900, 1.0)), 2.0)
     return balance_m3s + off_m3s * min(max((share - _EXACT) / (_SMOOTHED - _EXACT), 0.0), 1.0)
 
 

@@ -26,6 +26,8 @@ _OWED_M = 0.1  # a flat level is frozen once the flows should have moved it this
 _OWED_WITHOUT_WAVES_M = 0.03  # or this far, where its waves have stopped as well
 _RESTLESS_M = 0.006  # the least that readings bend, in the mean, to count as waves
 _FEWEST_REPEATS, _REPEATS_IN_WAVES, _WAVE_READINGS = 2, 4, 8
+# One bad balance of a daily record is as likely a wrong release as a wrong level.
+_DAILY_S = 20 * _HOUR_S
 _HIDES_S = 24 * _HOUR_S
 _SHORT_WINDOW = 1 / 6  # of the balance alarm's span
 
@@ -86,6 +88,8 @@ def is_a_jump(
     One that is `fast` has failed the rate check, and gets less latitude.
     """
     flows, inflows_m3s = period.flows, expected_inflows_m3s(step, period, own_m3s) or [0.0]
+    if flows.span_s >= _DAILY_S and not fast:
+        return False
     growth = math.exp(min(flows.span_s / _GROWS_S / (1 + fast), 20))
     slack_m = max(gauge.spike_m, 7 * step.reservoir.wave_noise_m)
     slack_m += period.depth_m(_RELEASE_ERROR * abs(flows.outflow_m3s) + period.release_change_m3s)
@@ -274,6 +278,8 @@ def unexplained_m(step: PoolStep, before_m: float, period: Period, estimate: Est
     if not (too_high or too_low):
         return 0.0
     gap_m3s = (period.balance_m3s if before_m else inflow_m3s) - (period.modelled_m3s or 0.0)
+    if flows.span_s >= _DAILY_S and not before_m:
+        return math.copysign(step.reservoir.agreement_m, gap_m3s)
     return before_m + period.depth_m(gap_m3s)
 
 

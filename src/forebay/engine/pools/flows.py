@@ -15,7 +15,6 @@ from forebay.rules.state import PoolState
 
 _UNKNOWN = (Quality.STALE, Quality.MISSING)
 _RATING_ERROR = 0.1  # of a rating or a discharge formula, beyond that of a meter
-_SIMPSON = np.array([1.0, 4.0, 1.0]) / 6
 
 
 class Flows(NamedTuple):
@@ -59,8 +58,8 @@ class PoolStep:
 
     def release_m3s(self, gates: Gates, level_m: float) -> float:
         """At the end of the step."""
-        levels_m = np.array([level_m])
-        return float(self._through(gates.now, gates.metered_m3s, self.outside_m, levels_m)[0])
+        outflows = self.pool.outflows(np.fmax(gates.now, 0.0), gates.metered_m3s, self.outside_m)
+        return float(outflows(np.array([level_m]))[0, 0])
 
     def _through(
         self, openings: Array, metered_m3s: dict[str, float], outside_m: Array, levels_m: Array
@@ -75,14 +74,14 @@ class PoolStep:
         gates = self.gates(to_m, (from_s, to_s))
         if gates.quality in _UNKNOWN:
             return None
-        levels_m = np.array([from_m, (from_m + to_m) / 2, to_m])
+        levels_m = np.array([from_m, to_m])
         midway_m = (self.outside_m + self.state.tailwater_m) / 2
         if abs(self.outside_m - self.state.tailwater_m)[0] > 100:  # it has only now been read
             midway_m = self.outside_m
         means = gates.mean, gates.metered_mean_m3s, midway_m
-        release_m3s = outflow_m3s = float(_SIMPSON @ self._through(*means, levels_m))
+        release_m3s = outflow_m3s = sum(self._through(*means, levels_m).tolist()) / 2
         if lake := self.around.exchange:
-            outflow_m3s += float(lake.losses_m3s(levels_m[1:2]).sum())
+            outflow_m3s += float(lake.losses_m3s(levels_m.mean(keepdims=True)).sum())
             outflow_m3s -= float(np.fmax(lake.rain_m3s, 0.0)[0])
         rated_m3s = max(abs(release_m3s) - sum(gates.metered_mean_m3s.values()), 0.0)
         gauge, gauged_m3s = self.reservoir.inflow_gauge, None
