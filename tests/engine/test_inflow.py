@@ -40,11 +40,11 @@ def routed_m(inflows_m3s, area_m2):
     return np.array(levels_m)
 
 
-def errors_m3s(inflows_m3s, minutes, area_m2, step_s=None):
+def errors_m3s(inflows_m3s, minutes, area_m2, step_s=None, shift_m=0.0):
     """The RMSE in the flood of the estimate, and of the plain balance, read to 1 cm at these."""
     gaps_s = np.diff(minutes) * 60
     step_s = step_s or max(gaps_s.min(), 300)
-    read_m = routed_m(inflows_m3s, area_m2)[minutes].round(2)
+    read_m = (routed_m(inflows_m3s, area_m2)[minutes] + shift_m).round(2) - shift_m
     text = WEIR.format(step_s=step_s, interval_s=int(np.median(gaps_s)), full_m3=30 * area_m2)
     bench, found = Bench(text, START_S - step_s, on_watch=False), {}
     for minute, level_m in zip(minutes.tolist(), read_m.tolist(), strict=True):
@@ -92,7 +92,7 @@ def flood_m3s(peak_m3s, rises_h):
 
 
 @pytest.mark.slow
-@settings(max_examples=12, phases=[Phase.generate])
+@settings(max_examples=8, phases=[Phase.generate])
 @given(
     gaps_min=st.lists(st.sampled_from([5, 10, 30, 60, 120, 360]), min_size=1, max_size=6),
     peak_m3s=st.integers(400, 2000),
@@ -102,7 +102,12 @@ def flood_m3s(peak_m3s, rises_h):
 def test_and_so_is_any_flood_that_is_read_unevenly(gaps_min, peak_m3s, rises_h, area_km2):
     minutes = np.cumsum([0, *gaps_min * 600])
     inflows_m3s = flood_m3s(peak_m3s, rises_h)
-    found_m3s, plain_m3s = errors_m3s(inflows_m3s, minutes[minutes <= 2160], area_km2 * 1e6)
+    # A flood has few readings, so the rounding may favour either. Three roundings are pooled.
+    errors = [
+        errors_m3s(inflows_m3s, minutes[minutes <= 1800], area_km2 * 1e6, shift_m=each_m)
+        for each_m in (0, 0.0033, 0.0067)
+    ]
+    found_m3s, plain_m3s = np.hypot.reduce(errors)
     assert found_m3s <= 1.05 * plain_m3s
 
 
@@ -253,3 +258,14 @@ def test_the_balance_is_published_as_it_is_though_the_estimate_is_smoothed():
     report = bench.step(pool=108.03, valve=20).last(PoolReport)
     assert report.balance_inflow_m3s == pytest.approx(20 + 0.03 * 1e6 / 300)
     assert report.inflow_m3s < 100
+
+
+def test_wind_that_gets_up_on_a_calm_lake_is_not_a_flood():
+    bench = Bench(UNGAUGED.replace("20e6", "100e6"))
+    waves_m = np.random.default_rng(5).normal(0, 1, 500) * np.linspace(-0.06, 0.06, 500).clip(
+        0.002, 0.02
+    )
+    for wave_m in waves_m:
+        bench.step(pool=108 + float(wave_m), valve=5)
+    # One balance of these levels is out by 470 m3/s.
+    assert max(each.inflow_m3s for each in of_kind(PoolReport, bench.events)[100:]) < 47

@@ -31,6 +31,8 @@ def implausible(
     )
     rate_m_h = 3600 * gauge.max_rate_m_s if gauge.max_rate_m_s else rate_m_h
     known = list(_known_levels(model, frame, name, pool, entry, replaced))
+    if replaced and not known and replaced.time_s != entry.time_s:
+        known = [(replaced.value, entry.time_s - replaced.time_s)]  # either may be the slip
 
     def reaches(level_m: float, age_s: float) -> bool:
         hours = abs(age_s) / 3600

@@ -55,14 +55,12 @@ def screen(track: Track, gauge: LevelGauge, limits: Limits, sample: Sample) -> F
 
     held, track.held = track.held, []
     from_s, note = held[0].time_s - 1e-3 if held else time_s, ""
-    if before and not limits.joins(before, sample):
-        change_m = sample.value - before.value
-        if (
-            held
-            and change_m * (held[0].value - before.value)
-            < 0.5 * (held[0].value - before.value) ** 2
-        ):
-            held = []
+    change_m = sample.value - before.value if before else 0.0
+    jump_m = held[0].value - before.value if held and before else 0.0
+    # A jump that stays is no spike, though by now water could have made it.
+    stays = bool(jump_m) and change_m / jump_m >= 0.5
+    if before and (stays or not limits.joins(before, sample)):
+        held = held if stays else []
         if not (
             _carries_on(track, limits, before, sample)
             or (held and time_s - held[0].time_s >= _LASTS_S)
@@ -71,9 +69,7 @@ def screen(track: Track, gauge: LevelGauge, limits: Limits, sample: Sample) -> F
             note = f"a jump of {change_m:+.2f} m; used if it lasts"
             return Finding(Quality.SUSPECT, note, from_s)
         if held and _has_stopped(limits, before, held[0], sample):
-            step = Step(
-                held[0].time_s, held[0].value - before.value, held[0].time_s - before.time_s
-            )
+            step = Step(held[0].time_s, jump_m, held[0].time_s - before.time_s)
             track.steps = [*track.steps[-20:], step]
             if not limits.of_pool:
                 track.stepped_from = track.stepped_from or before
@@ -111,11 +107,11 @@ def _has_stopped(limits: Limits, before: Sample, jump: Sample, sample: Sample) -
 
 
 def _is_back(track: Track, limits: Limits, sample: Sample) -> bool:
-    """Whether the steps have cancelled, or a river that stepped up has gone down again."""
+    """Whether the steps have cancelled, or a river that stepped up is half way down again."""
     origin = track.stepped_from
     assert origin
     offset_m = sum(each.size_m for each in track.steps if each.time_s > origin.time_s)
-    receded = offset_m > 0 and sample.value <= origin.value + limits.spike_m
+    receded = offset_m > 0 and sample.value <= origin.value + offset_m / 2
     return receded or abs(offset_m) <= 2 * limits.spike_m * (len(track.steps) > 1)
 
 

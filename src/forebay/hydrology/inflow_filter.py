@@ -19,13 +19,14 @@ from forebay.hydrology.arrays import Array
 _HOUR_S = 3600.0
 # The bank has a filter for each pair of these two.
 _NOISES = np.array([0.15, 0.4, 1.0, 2.5])  # as shares of the site's wave noise
-_CHANGES = np.geomspace(0.00005, 7.0, 6)  # of the inflow in an hour, as shares of it
+_CHANGES = np.geomspace(0.0006, 18.0, 8)  # of the inflow in an hour, as shares of it
 _NOISE, _CHANGE = (each.ravel() for each in np.meshgrid(_NOISES, _CHANGES, indexing="ij"))
 # The figures from here on were chosen on synthetic floods and synthetic waves.
-_TRENDS, _TREND_H = np.minimum(12 * _CHANGE, 0.5), 2.6  # changes of its trend, and how that fades
+_TRENDS, _TREND_H = np.minimum(2.7 * _CHANGE, 1.6), 2.4  # changes of its trend, and how that fades
 # The chance in an hour of a switch to the next filter, and the share of that for each one beyond.
-_NOISE_SWITCHES, _CHANGE_SWITCHES = (0.001, 0.06), (0.01, 0.18)
-_TRICKLE_M_S = 0.07 / _HOUR_S  # changes are shares of the inflow plus what lifts the pool so fast
+_NOISE_SWITCHES, _CHANGE_SWITCHES = (0.001, 0.06), (0.004, 0.25)
+_CALMS = 0.06  # that chance, for a switch to a filter of slower change
+_TRICKLE_M_S = 0.022 / _HOUR_S  # changes are shares of the inflow plus what lifts the pool so fast
 # The balance is used as it is where its noise is under the first share of it. Above the second
 # share only the filters count. Both grow with the period, in which a river changes more.
 _EXACT, _SMOOTHED = 0.1, 0.2
@@ -40,6 +41,7 @@ class Period(NamedTuple):
     area_m2: float
     noise_m: float  # the standard deviation to expect of a level
     release_error_m3s: float = 0.0  # likewise of the mean release
+    change_m3s: float = 0.0  # in the inflow since the last period, by the runoff model
 
 
 class Estimate(NamedTuple):
@@ -68,9 +70,9 @@ def start(guess_m3s: float, area_m2: float, noise_m: float) -> Estimate:
         np.tile([0.0, guess_m3s, 0.0], (len(_NOISE), 1)),
         np.zeros((len(_NOISE), 3, 3)),
     )
-    doubts_m3s = (1 + 3 * _CHANGE) * (abs(guess_m3s) + _TRICKLE_M_S * area_m2 / 10)
+    doubts_m3s = (1 + 3 * _CHANGE) * (abs(guess_m3s) + _TRICKLE_M_S * area_m2 / 4)
     covariances[:, 1, 1] = doubts_m3s**2
-    weights = 1 / (1 + _CHANGE) / np.maximum(_NOISE, 1) ** 4
+    weights = 1 / (1 + 30 * _CHANGE) ** 2 / np.maximum(_NOISE, 1) ** 4
     estimate = Estimate(guess_m3s, doubts_m3s[0], 0.0, states, covariances, weights / weights.sum())
     return rebased(estimate, area_m2, noise_m)
 
@@ -89,7 +91,7 @@ def update(before: Estimate, period: Period) -> Estimate:
     states, covariances, weights = _mixed(before, apart_h)
 
     scale_m3s = abs(before.inflow_m3s) + _TRICKLE_M_S * period.area_m2
-    covariances[:, 1, 1] += apart_h * (_CHANGE * scale_m3s) ** 2
+    covariances[:, 1, 1] += apart_h * (_CHANGE * scale_m3s) ** 2 + period.change_m3s**2
     covariances[:, 2, 2] += apart_h * (_TRENDS * scale_m3s) ** 2
     fade = math.exp(-apart_h / _TREND_H)
     carried_h = _TREND_H * (1 - fade)
@@ -119,7 +121,7 @@ def _near_the_balance_m3s(estimate: Estimate, period: Period) -> float:
     most_m3s = _MOST_DEVIATIONS * math.hypot(max(noise_m3s, shown_m3s), period.release_error_m3s)
     off_m3s = min(max(estimate.inflow_m3s - balance_m3s, -most_m3s), most_m3s)
     share = shown_m3s / max(abs(estimate.inflow_m3s), abs(balance_m3s) - 3 * shown_m3s, 1e-9)
-    share /= min(math.sqrt(max(period.span_s / 900, 1.0)), 2.0)
+    share /= min(max(period.span_s / 1200, 1.0), 3.0)
     return balance_m3s + off_m3s * min(max((share - _EXACT) / (_SMOOTHED - _EXACT), 0.0), 1.0)
 
 
@@ -138,12 +140,14 @@ def _mixed(estimate: Estimate, hours: float) -> tuple[Array, Array, Array]:
 def _switches(hours: float) -> Array:
     """The chance of going from the filter of each column to that of each row."""
 
-    def among(count: int, first: float, further: float) -> Array:
-        apart = np.abs(np.subtract.outer(range(count), range(count)))
-        chances = np.where(apart, min(first, 1.0) * min(further, 1.0) ** (apart - 1.0), 1.0)
+    def among(count: int, up: float, down: float, further: float) -> Array:
+        apart = np.subtract.outer(range(count), range(count))
+        first = np.minimum(np.where(apart > 0, up, down), 1.0)
+        chances = np.where(apart, first * min(further, 1.0) ** (abs(apart) - 1.0), 1.0)
         shares: Array = chances / chances.sum(0)
         return shares
 
-    noises = among(len(_NOISES), _NOISE_SWITCHES[0] * min(hours, 1.0), _NOISE_SWITCHES[1])
-    both = np.kron(noises, among(len(_CHANGES), *(hours * each for each in _CHANGE_SWITCHES)))
+    noisier, (quicker, further) = _NOISE_SWITCHES[0] * min(hours, 1.0), _CHANGE_SWITCHES
+    noises = among(len(_NOISES), noisier, noisier, _NOISE_SWITCHES[1])
+    both = np.kron(noises, among(len(_CHANGES), quicker * hours, _CALMS * hours, further * hours))
     return np.asarray(both, dtype=float)

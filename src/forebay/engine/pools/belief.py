@@ -155,7 +155,9 @@ def _followed(
     for name in names:
         own = newest(tracks[name], step.end_s, step.step_s)[0] if moving else None
         seconded = own is not None and any(
-            agree(own, each, step.reservoir.agreement_m) for n, each in moving.items() if n != name
+            _second_each_other(own, each, step.reservoir.agreement_m)
+            for n, each in moving.items()
+            if n != name
         )
         follower = SensorFollower(step, name, limits, Others(seconded, staff_m3s))
         if sensor := follower.follow(before.sensors.get(name)):
@@ -164,6 +166,11 @@ def _followed(
                 sensor = staff.cleared(sensor, cleared_s)
             found[name] = sensor
     return found
+
+
+def _second_each_other(one: Sample, other: Sample, tolerance_m: float) -> bool:
+    """Readings far apart in time may not contradict each other, but that proves neither."""
+    return agree(one, other, tolerance_m) and abs(one.value - other.value) <= 2 * tolerance_m
 
 
 def _sample(step: PoolStep, name: str, sensor: Sensor) -> Sample | None:
@@ -208,7 +215,7 @@ def _vouched_for(step: PoolStep, sensors: dict[str, Sensor], voted: Vote) -> lis
         for name in voted.doubted
         if not (sensors[name].is_frozen or sensors[name].jump)
         and (sample := _sample(step, name, sensors[name]))
-        and agree(sample, voted.sample, step.reservoir.agreement_m / 2)
+        and _second_each_other(sample, voted.sample, step.reservoir.agreement_m / 2)
     ]
 
 

@@ -126,6 +126,7 @@ def with_inflow(step: PoolStep, before: Sensor, sample: Sample, period: Period |
         guesses_m3s = step.believed_m3s, flows.gauged_m3s, step.modelled_m3s, flows.outflow_m3s
         guess_m3s = next(each for each in guesses_m3s if each is not None)
         estimate = inflow_filter.start(guess_m3s, flows.area_m2, noise_m)
+    change_m3s = (step.modelled_m3s or 0.0) - (before.modelled_m3s or step.modelled_m3s or 0.0)
     measured = (
         flows.span_s,
         period.balance_m3s,
@@ -137,7 +138,7 @@ def with_inflow(step: PoolStep, before: Sensor, sample: Sample, period: Period |
         after,
         release_m3s=flows.release_now_m3s,
         modelled_m3s=step.modelled_m3s,
-        estimate=inflow_filter.update(estimate, inflow_filter.Period(*measured)),
+        estimate=inflow_filter.update(estimate, inflow_filter.Period(*measured, change_m3s)),
         balance_m3s=period.balance_m3s,
     )
 
@@ -242,7 +243,7 @@ class SensorFollower:
                 return True
         if gauged:
             return change_m > gauge.flat_within_m and checks.is_off_the_gauge(step, period)
-        if change_m <= (gauge.max_rate_m_s or 0.0) * period.flows.span_s:
+        if 0 <= sample.value - before.read_m <= (gauge.max_rate_m_s or 0.0) * period.flows.span_s:
             return False
         return checks.is_a_jump(step, gauge, period, self._own_m3s(before), fast)
 
@@ -354,7 +355,9 @@ class SensorFollower:
         """The sensor's changes serve for as long as nothing contradicts them."""
         others, blamed = self._others, sensor.balance.gauge_is_blamed
         answered = found is None or (blamed if found.kind == "balance" else others.agree)
-        if answered and not (sensor.is_frozen or (sensor.doubt and sensor.doubt.drifts)):
+        doubted = sensor.doubt
+        still = sensor.is_frozen or (doubted and doubted.frozen and sensor.repeats)
+        if answered and not (still or (doubted and doubted.drifts)):
             return "changes"
         if period and period.flows.gauged_m3s is not None and not blamed:
             return "gauge"
