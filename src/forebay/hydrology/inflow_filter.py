@@ -24,7 +24,7 @@ _NOISE, _CHANGE = (each.ravel() for each in np.meshgrid(_NOISES, _CHANGES, index
 # The figures from here on were chosen on synthetic floods and synthetic waves.
 _TRENDS, _TREND_H = np.minimum(2.7 * _CHANGE, 1.6), 2.4  # changes of its trend, and how that fades
 # The chance in an hour of a switch to the next filter, and the share of that for each one beyond.
-_NOISE_SWITCHES, _CHANGE_SWITCHES = (0.001, 0.06), (0.004, 0.25)
+_NOISE_SWITCHES, _CHANGE_SWITCHES = (0.0001, 0.003), (0.004, 0.25)
 _CALMS = 0.06  # that chance, for a switch to a filter of slower change
 _TRICKLE_M_S = 0.022 / _HOUR_S  # changes are shares of the inflow plus what lifts the pool so fast
 # The balance is used as it is where its noise is under the first share of it. Above the second

@@ -21,7 +21,7 @@ _GROWS_S = 1800.0  # an inflow changes by no more than a factor of e in this tim
 _FAST_RISE_M_S = 2 / _HOUR_S
 _RELEASE_ERROR = 0.3  # a share of it, where the inflow is not gauged
 _UNMETERED_M_S, _UNMETERED_M3S = 0.02 / _HOUR_S, 1.0  # losses that the site file may leave out
-_FLAT_MEMORY_S = 6 * _HOUR_S
+_FLAT_MEMORY_S, _GAIN_MEMORY_S = 6 * _HOUR_S, 4 * _HOUR_S
 _OWED_M = 0.1  # a flat level is frozen once the flows should have moved it this far
 _OWED_WITHOUT_WAVES_M = 0.03  # or this far, where its waves have stopped as well
 _RESTLESS_M = 0.006  # the least that readings bend, in the mean, to count as waves
@@ -264,8 +264,18 @@ def blames_the_inflow_gauge(
     return peers_agree or pool_m <= 2 * gauge_m or (balance.gauge_is_flat and not modelled)
 
 
-def unexplained_m(step: PoolStep, before_m: float, period: Period, estimate: Estimate) -> float:
-    """The water that the pool has gained, or lost, since its inflow became impossible."""
+def gained_m(before_m: float, period: Period) -> float:
+    kept = math.exp(-period.flows.span_s / _GAIN_MEMORY_S)
+    return kept * before_m + period.depth_m(period.balance_m3s - (period.modelled_m3s or 0.0))
+
+
+def unexplained_m(
+    step: PoolStep, before_m: float, lately_m: float, period: Period, estimate: Estimate
+) -> float:
+    """The water that the pool has gained, or lost, since its inflow became impossible.
+
+    The estimate takes a while to show that, so it starts from what the pool has `lately` gained.
+    """
     flows, inflow_m3s = period.flows, estimate.inflow_m3s
     if flows.gauged_m3s is not None:
         return 0.0
@@ -277,10 +287,12 @@ def unexplained_m(step: PoolStep, before_m: float, period: Period, estimate: Est
     too_low = bool(step.reservoir.outlets) and inflow_m3s < -slack_m3s - lost_m3s
     if not (too_high or too_low):
         return 0.0
-    gap_m3s = (period.balance_m3s if before_m else inflow_m3s) - (period.modelled_m3s or 0.0)
-    if flows.span_s >= _DAILY_S and not before_m:
-        return math.copysign(step.reservoir.agreement_m, gap_m3s)
-    return before_m + period.depth_m(gap_m3s)
+    if before_m:
+        return before_m + period.depth_m(period.balance_m3s - (period.modelled_m3s or 0.0))
+    first_m = min(max(lately_m if too_high else -lately_m, 1e-3), step.reservoir.agreement_m)
+    if flows.span_s < _DAILY_S:
+        first_m = max(first_m, period.depth_m(abs(inflow_m3s - (period.modelled_m3s or 0.0))))
+    return first_m if too_high else -first_m
 
 
 def unexplained(

@@ -38,6 +38,7 @@ class Sensor:
     jumps: int = 0
     flat: FlatRun | None = None
     balance: Balance = Balance()  # noqa: RUF009
+    gained_m: float = 0.0  # lately, beyond the modelled inflow
     unexplained_m: float = 0.0
     doubt: Doubt | None = None
     cleared_s: float = -math.inf  # when a person last found it right
@@ -337,12 +338,14 @@ class SensorFollower:
         else:
             run = checks.flat_run(step, after.time_s, after.read_m, after.estimate)
         balance = checks.balanced(step, before.balance, period, *limits) if limits else Balance()
-        if balance.failing and not balance.gauge_is_blamed:
+        proved_wrong = before.doubt and (before.doubt.frozen or before.doubt.drifts)
+        if balance.failing and not (balance.gauge_is_blamed or proved_wrong):
             moves = not (run.identical and run.repeats >= 2)
             blamed = checks.blames_the_inflow_gauge(step, balance, self._others.agree, moves)
             balance = balance._replace(gauge_is_blamed=blamed)
-        gap_m = checks.unexplained_m(step, before.unexplained_m, period, estimate)
-        after = replace(after, flat=run, balance=balance, unexplained_m=gap_m)
+        gained_m = checks.gained_m(before.gained_m, period)
+        gap_m = checks.unexplained_m(step, before.unexplained_m, gained_m, period, estimate)
+        after = replace(after, flat=run, balance=balance, gained_m=gained_m, unexplained_m=gap_m)
         found = None if self._others.agree else checks.frozen(run, self._gauge, after.time_s)
         if not (limits is None or is_excused(after, limits)):
             found = found or checks.unbalanced(step, balance)
