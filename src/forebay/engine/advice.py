@@ -52,7 +52,7 @@ def advise(model: Model, frame: Frame, name: str, decision: Decision, advice_id:
     decided_by = why.decided_by(policy, decision)
     trace = tuple(why.rule_traces(policy, decision, decided_by))
     settings = tuple(why.gate_settings(policy, decision))
-    unmet = (*_unmet(policy, trace, release_m3s, units), *_out_of_bounds(policy, decision, units))
+    unmet = (*_unmet(policy, decision, trace, units), *_out_of_bounds(policy, decision, units))
     unmet += tuple(_too_slow(policy, decision, model.site.site.timezone, units))
     quality, caveats = caveats_of(model, frame, name, decision)
 
@@ -67,6 +67,7 @@ def advise(model: Model, frame: Frame, name: str, decision: Decision, advice_id:
         high_m3s = next(each.high_m3s for each in trace if each.rule == decided_by)
         capped = high_m3s is not None and high_m3s <= target_m3s + SLACK_M3S
         verb = "held" if capped else "kept up"
+        verb = "set" if isinstance(reservoir.rules[decided_by], written.Specified) else verb
         parts.append(f"{verb} by {label_of(decided_by, reservoir)}")
     elif decided_by == why.CAPACITY:
         parts.append("the outlets can pass no more at this level")
@@ -113,15 +114,34 @@ def _facts(policy: Policy, decision: Decision) -> Iterator[Fact]:
 
 
 def _unmet(
-    policy: Policy, trace: tuple[RuleTrace, ...], release_m3s: float, units: UnitSystem
+    policy: Policy, decision: Decision, trace: tuple[RuleTrace, ...], units: UnitSystem
 ) -> Iterator[str]:
+    release_m3s = float(decision.release_m3s[0])
     for each in trace:
-        if each.outcome == "not met":
+        if each.outcome != "not met":
+            continue
+        if nearly := _nearly(policy, decision, each, units):
+            yield nearly
+        else:
             over = each.high_m3s is not None and release_m3s > each.high_m3s
             bound_m3s = (each.high_m3s if over else each.low_m3s) or 0.0
             bound = f"{'at most' if over else 'at least'} {units.say(bound_m3s, 'm3/s')}"
             bound = "even with no release" if bound_m3s < 0 else bound
             yield f"cannot meet {label_of(each.rule, policy.reservoir)} ({bound})"
+
+
+def _nearly(policy: Policy, decision: Decision, rule: RuleTrace, units: UnitSystem) -> str:
+    """Why a specified flow is missed, if it is obeyed as nearly or as fast as the gates can."""
+    if not isinstance(policy.reservoir.rules[rule.rule], written.Specified):
+        return ""
+    low_m3s, high_m3s = rule.low_m3s or 0.0, rule.high_m3s or 0.0
+    if not low_m3s - SLACK_M3S <= decision.weighing.bound_for_m3s[0] <= high_m3s + SLACK_M3S:
+        return ""
+    flow = units.say((low_m3s + high_m3s) / 2, "m3/s")
+    asked = f"{label_of(rule.rule, policy.reservoir)} ({flow})"
+    if decision.slowed[0] or (rule.least_m3s, rule.most_m3s) != (low_m3s, high_m3s):
+        return f"on the way to {asked}"
+    return f"{asked} lies between two settings"
 
 
 def _out_of_bounds(policy: Policy, decision: Decision, units: UnitSystem) -> Iterator[str]:

@@ -38,8 +38,8 @@ class Mover:
         """The openings to advise and their release.
 
         The choice is among holding and the two settings around the goal. The one that keeps the
-        most rules, counted from the top, wins. Only if holding does as well do the dead band and
-        the dwell time apply. `clear` is the range that stays a little clear of the limits.
+        most rules, counted from the top, wins. The dead band and the dwell time hold back only a
+        move that no rule demands. `clear` is the range that stays a little clear of the limits.
         `wanted_m3s` is where the release is bound for, however long the ramps make it take.
         """
         level_m, outside_m, present_m3s = now.level_m, now.pool.tailwater_m, now.release_m3s
@@ -80,12 +80,13 @@ class Mover:
         nearer_curve = (
             worth_it & ~crowds[pick] & (off_m3s - away_m3s[pick] > _WORTH_MOVING * size_m3s)
         )
-        nearer_rule = (miss_m3s[2] > self.dead_band_m3s) & (
-            miss_m3s[2] - miss_m3s[pick] > _WORTH_MOVING * size_m3s
-        )
+        # A rule that lies between two settings demands the nearer. One that is outranked can wait,
+        # since the edge that it gets slides with the higher rule.
+        due = ~ranges.outranked(kept[2]) | ((miss_m3s[2] > self.dead_band_m3s) & rested)
+        nearer_rule = due & (miss_m3s[2] - miss_m3s[pick] > _WORTH_MOVING * size_m3s)
         # On a ramp towards a rule, each move is small, and none may wait for a dead band.
         ramping = ~allowed & (np.abs(ranges.nearest_m3s(wanted_m3s) - wanted_m3s) > SLACK_M3S)
-        better = np.where(allowed, nearer_curve, nearer_rule) & rested
+        better = np.where(allowed, nearer_curve & rested, nearer_rule)
         better |= ramping & (miss_m3s[pick] < miss_m3s[2] - SLACK_M3S)
         better &= size_m3s > SLACK_M3S
         move = (kept[pick] > kept[2]) | ((kept[pick] == kept[2]) & better)

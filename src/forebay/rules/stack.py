@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forebay.hydrology.arrays import Array, Indices
+from forebay.hydrology.arrays import Array, Indices, Mask
 
 SLACK_M3S = 1e-6
 
@@ -29,6 +29,15 @@ class Ranges:
         inside = misses_m3s <= SLACK_M3S
         first_miss_m3s = np.where(inside, np.inf, misses_m3s).min(0)
         return inside.sum(0), np.where(inside[-1], 0.0, first_miss_m3s)
+
+    def outranked(self, kept: Indices) -> Mask:
+        """Whether the rule after this many ranges got only an edge of the last of them."""
+        members = np.arange(len(kept))
+        before, own = np.clip([kept - 1, kept], 0, len(self.low_m3s) - 1)
+        outranked: Mask = (self.high_m3s[own, members] <= self.low_m3s[before, members]) | (
+            self.low_m3s[own, members] >= self.high_m3s[before, members]
+        )
+        return outranked
 
 
 def narrow(least_m3s: Array, most_m3s: Array, lows_m3s: Array, highs_m3s: Array) -> Ranges:
