@@ -74,8 +74,9 @@ def test_a_rule_applies_only_to_the_members_for_which_it_holds():
 
 
 def test_a_demand_is_added_to_only_while_it_surely_applies():
+    when = 'when = { gauge = "river", above = "5 m3/s" }'
     dam = Dam(
-        'town = { type = "demand", flow = "4 m3/s", when = { gauge = "river", above = "5 m3/s" } }\n'
+        f'town = {{ type = "demand", flow = "4 m3/s", {when} }}\n'
         'farms = { type = "demand", flow = "10 m3/s" }'
     )
     assert [dam.release(river=each) for each in (9, 1, nan)] == [14, 10, 10]

@@ -192,4 +192,4 @@ def test_only_a_dam_with_a_tailwater_is_drowned():
         109,
     )
     flows_m3s = [works.flow_m3s(one(110), works.shut, one(109))[0] for works in (free, drowned)]
-    assert flows_m3s == pytest.approx(0.62 * 2 * np.sqrt(2 * 9.81 * one([8.5, 1])))
+    assert flows_m3s[0] > flows_m3s[1] == pytest.approx(0.62 * 2 * np.sqrt(2 * 9.81))

@@ -10,6 +10,24 @@ from sites import START_S, box, site_file
 
 FREE = 'free = { type = "maximum", flow = "1000 m3/s" }'
 RIVER = '[gauges.river]\ntype = "flow"\nunit = "m3/s"\n'
+WEIR = """
+[reservoirs.box.outlets.weir]
+type = "table"
+capacity = [["level_m", "flow_m3s"], [105, 0], [106, 7], [120, 7]]
+"""
+# What a plan needs above its dam.
+CATCHMENT = """
+[gauges.rain]
+type = "rain-increment"
+unit = "mm"
+
+[catchments.slope]
+area = "36 km2"
+to = "box"
+rain = ["rain"]
+loss = { method = "initial-constant", initial = "0 mm", rate = "0 mm/h" }
+transform = { method = "nash", n = 2, k = "1 h" }
+"""
 
 
 @cache

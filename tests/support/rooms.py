@@ -77,6 +77,9 @@ def sent(room, moves):
 
 def standing(room):
     """The alarms of commands whose cause holds."""
-    kinds = "blocked command-failed stop-not-sent held jammed astray unavailable pumps-run".split()
+    kinds = (
+        "blocked", "command-failed", "stop-not-sent", "held", "jammed", "astray", "unavailable",
+        "pumps-run",
+    )  # fmt: skip
     found = room.engine.keeper.panel.listed()
     return sorted(each.id for each in found if each.abnormal and each.id.split(":")[1] in kinds)

@@ -77,3 +77,22 @@ def test_what_has_left_the_site_is_forgotten_and_named():
     assert changes == Amendments({("valve", 2): "kept"}, {"valve": 0.5})
     assert changes.drop_others(reservoir) == []
     assert (changes.drop_others(None), changes) == (["valve"], Amendments())
+
+
+def test_only_dam_safety_and_ramps_outrank_an_override():
+    rules = """
+rules.fish = { type = "minimum", flow = "2 m3/s" }
+rules.ramp = { type = "ramp", up = "60 m3/s/h" }
+rules.surcharge = { type = "induced-surcharge", top = "118 m", recession = "12 h" }
+rules.ahead = { type = "advance-opening", top = "118 m", ramp = "60 m3/s/h" }
+rules.channel-limit ="""
+    stack = '["fish", "surcharge", "channel-limit", "ramp", "ahead"]'
+    room = ready(
+        NO_SIREN.replace("rules.channel-limit =", rules).replace('["channel-limit"]', stack)
+    )
+    amend(room, "override", 5.0)
+    assert [each.rule for each in room.last(Advice).trace] == [
+        *["surcharge", "ramp", "ahead"],
+        "operator-override",
+        *["fish", "channel-limit"],
+    ]

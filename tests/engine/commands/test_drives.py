@@ -10,9 +10,9 @@ from sites import of_kind, site_file
 IN_METRES = (
     NO_SIREN.replace('type = "valve"', 'type = "gate-table"')
     .replace('capacity = [["level_m", "flow_m3s"]', 'flows = [["level_m", "at 4 m (m3/s)"]')
-    .replace('at-2 = { type = "gate-position", unit = "%"', 'at-2 = { type = "gate-position", unit = "m"')
+    .replace('"%", interval = "10 s" }\nremote', '"m", interval = "10 s" }\nremote')
     .replace('"set/2", unit = "%"', '"set/2", unit = "mm"')
-)  # fmt: skip
+)
 
 
 def test_each_sensor_and_actuator_has_its_own_unit():

@@ -175,3 +175,14 @@ def test_no_time_is_worked_out_from_an_old_level(level_m):
     room = ready(pool=level_m, inflow=70, remote=0)
     room.act("select", ref=room.last(Advice).id)
     assert room.set(pool=None).wait(900, 300).alarm("box:blocked").cause.endswith("be worked out")
+
+
+def test_a_lock_out_is_of_its_own_outlet_only():
+    room = ready(NO_SIREN + SECOND, at_3=0)
+    room.do("lock-out", word="valve", number=1.0, reason="divers")
+    assert refusal(room, (Move("sluice", 1, 0.5),)) == ""
+
+
+def test_an_old_level_is_refused_with_its_age():
+    room = ready().set(pool=None).wait(900, 300)
+    assert refusal(room, valve(0.3)) == "the pool level is 15 min old"

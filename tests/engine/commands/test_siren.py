@@ -74,3 +74,10 @@ def test_a_clearance_covers_openings_for_its_time(after_s, stage):
     room.field["at-1"] = 30
     room.wait(after_s).operate(valve(0.5))
     assert room.stage == stage
+
+
+def test_a_stop_of_gates_that_have_begun_to_open_does_not_silence_it():
+    room = ready(GATED)
+    room.operate(OPEN, skip_siren=True, reason="dam safety")
+    room.do("stop")
+    assert silenced(room) == 0

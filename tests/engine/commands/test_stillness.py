@@ -44,8 +44,14 @@ def test_a_stopped_gate_is_found_by_a_reading_5_s_after_the_stop_got_through():
     assert refusal(room, valve(0.5)) == UNREAD
     room.read("at-1", 16, 325)
     room.at_s = 325.0
-    assert standing(room.set(at_1=16)) == []
     assert refusal(room, valve(0.5)) == ""
+    assert standing(room.set(at_1=16)) == []
+
+
+def test_a_position_entered_by_hand_does_not_find_a_stopped_gate():
+    room = stopped().deliver().set(at_1=None).wait(6, 100)
+    room.read("at-1", 20, room.at_s, stands_s=600.0)
+    assert UNREAD in refusal(room.set(remote=1), valve(0.5))
 
 
 def test_a_gate_that_was_at_rest_is_not_lost_by_a_stop():
