@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Where Python is told not to keep bytecode, every process that is started would compile it all.
 COMPILE := $(BIN)/python -m compileall -q src
 
-.PHONY: demo test test-long test-fresh lint bench skill drills dashboards docs screenshot kills installs
+.PHONY: demo test test-long test-fresh lint bench skill drills dashboards docs screenshot kills installs mutants
 
 demo: .venv/installed
 	$(BIN)/forebay demo $(ARGS)
@@ -37,6 +37,9 @@ installs:
 kills: .venv/installed-dev
 	FOREBAY_KILLS=50 $(BIN)/pytest --require-servers --numprocesses=0 tests/survival/test_kills.py
 
+mutants: .venv/installed-mutants
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/mutants/run.py $(ARGS)
+
 drills: .venv/installed
 	$(BIN)/python benchmarks/repeat_drills.py $(ARGS)
 
@@ -60,3 +63,7 @@ $(BIN)/pip:
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ .venv/installed
+
+.venv/installed-mutants: .venv/installed-dev
+	$(BIN)/pip install --quiet --editable '.[dev,mutants]'
+	touch $@
