@@ -1,19 +1,19 @@
 """From a raw reading to a judged measurement, kept where the model can look it up."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from forebay.config.alarm_list import alarms_of
 from forebay.config.gauges import LevelGauge, RainGauge, RainIncrement, RainTips
 from forebay.config.site import Site
-from forebay.engine import gauging
+from forebay.engine import devices, gauging
 from forebay.engine.clocks import SKEW_S, SenderClock
 from forebay.engine.conversion import Converter, Value
 from forebay.engine.rain.areal import DRY_FOR_S, RainField
 from forebay.engine.rain.track import Arrival, RainTrack, is_full
 from forebay.engine.repeats import Repeats
 from forebay.engine.screening import Limits, screen
-from forebay.engine.track import Sample, Track
+from forebay.engine.track import LONGEST_PERIOD_S, Sample, Track
 from forebay.records import Measurement, Quality, Reading, worst
 
 _POOL_RATE_M_S, _RIVER_RATE_M_S = 1 / 3600, 2 / 3600
@@ -36,6 +36,9 @@ class Sender:
     fault: str = ""  # why that could not be used
     troubles: dict[str, str] = field(default_factory=dict)  # by kind
     taken_out: str = ""  # by whom and why, while it is out of service
+    unconfirmed: Reading | None = None  # an implausible entry, which waits for a person
+    unconfirmed_why: str = ""
+    trial: dict[str, list[Reading]] = field(default_factory=dict)  # until `device` is proven
 
 
 @dataclass
@@ -74,6 +77,7 @@ class Intake:
                 if name in site.gauges:
                     self._kept_s[name] = max(self._kept_s[name], alarm.over_s)
         waves_m = {n: r.wave_noise_m for r in site.reservoirs.values() for n in r.level_gauges}
+        self._balanced = [(e.level_gauges, e.flow_gauges) for e in site.reservoirs.values()]
         self._limits = {}
         for name, gauge in site.gauges.items():
             logs.senders.setdefault(name, Sender())
@@ -88,13 +92,50 @@ class Intake:
                 )
                 usual_m_s = _POOL_RATE_M_S if name in waves_m else _RIVER_RATE_M_S
                 spike_m = max(gauge.spike_m, 6 * waves_m.get(name, 0.0))
-                self._limits[name] = Limits(spike_m, gauge.max_rate_m_s or usual_m_s)
+                self._limits[name] = Limits(
+                    spike_m, gauge.max_rate_m_s or usual_m_s, name in waves_m
+                )
 
-    def take(self, reading: Reading) -> tuple[Measurement, float | None] | None:
-        """The measurement, and the earliest time that it bears on. None if it is not news."""
-        name = reading.gauge
-        if (gauge := self._site.gauges.get(name)) is None or self._is_a_strangers(reading):
+    def take(self, reading: Reading, held: str = "") -> tuple[Measurement, float | None] | None:
+        """The measurement, and the earliest time that it bears on. None if it is not news.
+
+        `held` is why an entry is not to be used.
+        """
+        if reading.gauge not in self._site.gauges:
             return None
+        if readings := self._from_a_new_sender(reading):
+            return self._take_from_a_new_sender(readings)
+        return None if self._is_a_strangers(reading) else self._take(reading, held)
+
+    def _from_a_new_sender(self, reading: Reading) -> list[Reading]:
+        """All that this one's sender has said, if it now takes the place of another."""
+        sender, named = self.logs.senders[reading.gauge], self._site.gauges[reading.gauge].device
+        if reading.device and not named and (sender.device is None or sender.trial):
+            return devices.weigh(sender.trial, sender.device or reading.device, reading)
+        return []
+
+    def _take_from_a_new_sender(
+        self, readings: list[Reading]
+    ) -> tuple[Measurement, float | None] | None:
+        """The gauge starts afresh. The last measurement carries the rain of them all."""
+        name, logs = readings[0].gauge, self.logs
+        logs.senders[name] = Sender(
+            device=readings[0].device, taken_out=logs.senders[name].taken_out
+        )
+        if name in logs.rain:
+            logs.rain[name] = RainTrack()
+        else:
+            logs.tracks[name] = Track()
+        if not (taken := [each for each in map(self._take, readings) if each]):
+            return None
+        last = taken[-1][0]
+        rain_mm = None if last.rain_mm is None else round(logs.rain[name].total_mm, 9)
+        note = "; ".join(filter(None, [devices.NEW_SENDER, last.note]))
+        from_s = min((each_s for _, each_s in taken if each_s is not None), default=None)
+        return replace(last, rain_mm=rain_mm, note=note), from_s
+
+    def _take(self, reading: Reading, held: str = "") -> tuple[Measurement, float | None] | None:
+        name, gauge = reading.gauge, self._site.gauges[reading.gauge]
         sender, last = self.logs.senders[name], self.logs.senders[name].repeats.last
         # A repeat of an increment would count its rain twice, so those are remembered longer.
         memory = 2000 if isinstance(gauge, RainIncrement | RainTips) else 100
@@ -116,6 +157,8 @@ class Intake:
         kept = _Kept(self._converter.convert(reading, time_s))
         if sender.taken_out and reading.stands_s is None:
             kept = _Kept(Value(kept.judged.value, Quality.BAD, "out of service"))
+        if held:
+            kept, latest = _Kept(Value(kept.judged.value, Quality.BAD, held)), False
         if (number := kept.judged.value) is not None and kept.judged.quality in _USED:
             if isinstance(gauge, RainGauge):
                 uptime_s = reading.uptime_s
@@ -146,7 +189,7 @@ class Intake:
         ), kept.from_s
 
     def _is_a_strangers(self, reading: Reading) -> bool:
-        """Two counters in one gauge would make rain. With no device named, the first is kept to."""
+        """Two counters in one gauge would make rain. With no device named, one is kept to."""
         if not reading.device:
             return False
         sender = self.logs.senders[reading.gauge]
@@ -184,11 +227,13 @@ class Intake:
     def _keep(self, name: str, judged: Value, sample: Sample, replaces: bool) -> _Kept:
         gauge, track = self._site.gauges[name], self.logs.tracks[name]
         if replaces:
-            track.remove(sample.time_s)
+            track.remove(sample.time_s, entered=sample.stands_s is not None)
         if not isinstance(gauge, LevelGauge):
             track.add(sample)
             return _Kept(judged, sample.time_s)
         quality, note, from_s, stuck = screen(track, gauge, self._limits[name], sample)
+        if track.doubt and sample.stands_s is None:
+            quality, note = worst(quality, Quality.SUSPECT), f"it {track.doubt}"
         flow_m3s, rated = None, ""
         if gauge.rating:
             flow_m3s, _, rated = gauging.flow_m3s(self._site, self.logs.tracks, name, sample)
@@ -198,8 +243,14 @@ class Intake:
 
     def prune(self, before_s: float) -> None:
         self.logs.kept_from_s = before_s
+        # A pool's next balance needs its flows since its last level, however long ago that was.
+        needed_s: dict[str, float] = {}
+        for levels, flows in self._balanced:
+            last = filter(None, (self.logs.tracks[name].latest(before_s) for name in levels))
+            from_s = min((each.time_s for each in last), default=before_s)
+            needed_s |= dict.fromkeys(flows, max(from_s, before_s - LONGEST_PERIOD_S))
         for name, track in self.logs.tracks.items():
-            track.prune(before_s - self._kept_s[name])
+            track.prune(min(before_s - self._kept_s[name], needed_s.get(name, before_s)))
         for name, rain in self.logs.rain.items():
             rain.prune(before_s - self._kept_s[name])
 

@@ -186,10 +186,17 @@ class Helm:
         alike = state.advised.ids if state.advised and state.advised.moves == moves else ()
         ids = (*alike[-_MOST_ALIKE:], advice.id)
         state.advised = Advised(ids, advice.time_s, advice.text, moves, _allowed_m3s(advice))
+        state.progress.common = moves if advice.alternatives else ()
         opens = any(each.opening > (each.measured or 0.0) for each in changed)
         if state.progress.blocked:
             wanted = opens or advice.action == "withheld"
             sequencer.block(state.progress.blocked * wanted, frame)
+        if frame.pools[self._name].in_doubt:
+            self.hand_over(f"the level of {self._name} is in doubt")
+        elif advice.alternatives and moves:
+            self.hand_over(f"the level gauges of {self._name} have no majority")
+        elif state.mode != "automatic" and advice.action != "withheld" and not advice.alternatives:
+            self._panel.tell(f"{self._name}:held", "")
         if state.mode == "automatic":
             self._follow(advice, moves, opens, frame)
         elif state.mode == "advice":
@@ -215,6 +222,17 @@ class Helm:
         for key, drive in drives.items():
             self._panel.tell(f"{drive.name}:unavailable", found.get(key, ""))
         return list(found) if len(found) < len(drives) else []
+
+    def hand_over(self, cause: str) -> None:
+        """Automatic mode gives way to a person, and only a person can bring it back."""
+        if self.state.mode != "automatic":
+            return
+        if (command := self.sequencer.under_way) and not command.who:
+            self.sequencer.end("stop", cause)
+        self.state.written = self.most
+        self._set_mode("supervised", cause)
+        handed = f"{self._name} is in supervised mode, and no gate moves by itself"
+        self._panel.tell(f"{self._name}:held", f"{cause}, so {handed}")
 
     def drop_to_advice(self, cause: str) -> None:
         self.state.written = self.most
