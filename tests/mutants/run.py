@@ -28,7 +28,7 @@ REASONS = ("equivalent: ", "tie: ", "wording: ")
 GROUPS = {
     "commands": (
         ["engine/commands/*.py", "engine/voting.py"],
-        ["tests/engine/commands"],
+        ["tests/engine/commands", "tests/engine/test_vote.py"],
     ),
     "rules": (["rules/*.py"], ["tests/rules"]),
 }

@@ -26,9 +26,9 @@ def test_a_peak_that_is_not_known_forces_no_cut():
     assert Dam(PEAK).bounds(114, 10, at=0.5) == (-inf, 20, True)
 
 
-def test_a_control_point_that_gives_no_share_allows_no_rise():
+def test_a_control_point_that_gives_no_share_is_not_checked():
     dam = Dam('town = { type = "downstream", at = "town" }', 'to = "town"', more=TOWN)
-    assert dam.bounds(114, at=0.3) == (-inf, 30, False)
+    assert dam.bounds(114, at=0.3)[2] is False
 
 
 PLAN = 'plan = { type = "plan" }'
@@ -126,8 +126,11 @@ def inflows_seen(dam, steps):
 def test_surcharge_by_rise_takes_the_gain_and_the_release_over_the_same_hours():
     """0.36 m in an hour is 100 m3/s. Until half of its hours are known, it goes by the inflow."""
     dam = surcharge(', by = "rise", rise_over = "4 h"', step="1 h")
-    steps = [(112, 0), (112.36, 0.1), (112.36, 0.3), *[(112.36, 0.2)] * 4, (112.36, nan)]
-    assert inflows_seen(dam, steps) == [7, 7, 70, 53.333, 45, 22.5, 20, 7]
+    steps = [(112, 0), (112, 0.1), (112.36, 0.3), *[(112.36, 0.2)] * 4, (112.36, nan)]
+    assert inflows_seen(dam, steps) == [7, 7, 70, 53.333, 45, 47.5, 20, 7]
+    dam = surcharge(', by = "rise", rise_over = "6 h"', step="1 h")
+    assert inflows_seen(dam, steps[:4]) == [7, 7, 7, 53.333]
+    assert inflows_seen(surcharge(step="1 h"), steps[:4]) == [7] * 4
 
 
 def test_surcharge_by_rise_looks_back_one_step_at_least_and_not_over_a_gap():
@@ -137,9 +140,9 @@ def test_surcharge_by_rise_looks_back_one_step_at_least_and_not_over_a_gap():
     assert inflows_seen(dam, [(112.36, 0)]) == [7]
 
 
-def ahead(keys="", **more):
+def ahead(keys="", step="1 h"):
     rule = f'ahead = {{ type = "advance-opening", top = "118 m", ramp = "12 m3/s/h"{keys} }}'
-    return Dam(rule, step="1 h", **more)
+    return Dam(rule, step=step)
 
 
 def test_advance_opening_asks_for_the_flow_from_which_its_ramp_is_enough():
@@ -147,7 +150,7 @@ def test_advance_opening_asks_for_the_flow_from_which_its_ramp_is_enough():
     assert ahead().bounds(118 - 0.0036 * 36, 70) == (46, inf, True)
     assert ahead(', ahead = "5 min"').bounds(118 - 0.0036 * 36, 70)[0] == 34
     assert ahead().bounds(110, 70)[0] == -inf
-    assert ahead().bounds(118, 0.5)[0] == 0.5
+    assert ahead(step="5 min").bounds(118, 0.5)[0] == 0.5
 
 
 def test_advance_opening_lets_what_is_over_its_top_go_in_an_hour():
@@ -164,3 +167,8 @@ def test_advance_opening_goes_by_the_inflow_on_its_way_and_the_rain_on_the_lake(
 
 def test_advance_opening_without_an_inflow_allows_no_cut():
     assert ahead().bounds(112, nan, at=0.3) == (30, inf, False)
+
+
+def test_surcharge_shows_its_inflow_and_its_room():
+    facts = surcharge().decide(117, 50).weighing.bounds["safe"].facts
+    assert [value[0] for _, value, _ in facts] == pytest.approx([50, 1e6])

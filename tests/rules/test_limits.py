@@ -75,8 +75,9 @@ def test_a_slow_ramp_builds_up_to_no_more_than_a_fine_notch():
 
 
 def test_a_ramp_s_notch_is_that_of_the_gates_whatever_spills():
-    dam = Dam(RAMP, valve='step = "1 %"\nforbidden = [["1 %", "30 %"]]', more=WEIR)
-    assert dam.bounds(at=[0, 1])[1] == pytest.approx(7 + 1.1 * 29)
+    dam = Dam(RAMP, valve='step = "1 %"\nforbidden = [["5 %", "30 %"]]', more=WEIR)
+    assert dam.bounds(at=[0, 1])[1] == pytest.approx(7 + 1.1)
+    assert dam.bounds(at=[0.05, 1])[1] == pytest.approx(12 + 1.1 * 25)
 
 
 @pytest.mark.parametrize("way", ["up", "down"])
@@ -110,6 +111,7 @@ def test_a_drawdown_limit_that_cannot_be_checked_allows_the_least_and_forces_no_
     assert Dam(DRAWDOWN).bounds(115, nan, at=0.5) == (-inf, 50, False)
     dam = Dam(f'slow = {{ type = "drawdown", rate = {by_river("rate (m/d)", 0.864, 8.64)} }}')
     assert dam.bounds(115, 20) == (-inf, 30, False)
+    assert dam.bounds(115, 20, at=0.9, river=0) == (-inf, 30, True)
 
 
 @pytest.mark.parametrize(

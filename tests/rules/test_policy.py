@@ -140,3 +140,21 @@ def test_a_pool_may_stand_at_sea_level(rule):
     assert dam.bounds(0)[0] <= 0
     assert dam.bounds(0)[1] in (1000, inf)
     assert dam.release(0) == 0
+
+
+def test_a_setting_may_lie_between_two_fine_notches():
+    dam = Dam(valve='step = "0.5 %"')
+    assert dam.policy.setting_for(dam.decide().situation.pool, one(0.7))[0] == pytest.approx(
+        [0.007]
+    )
+
+
+def test_a_zone_with_fewer_rules_than_another_has_only_its_own():
+    edit = 'top = "110 m", rules = ["free"]', 'top = "110 m", rules = []'
+    assert Dam(edit=edit).release(inflow=20) == 20
+
+
+def test_the_clearance_of_one_limit_does_not_break_another():
+    rule = '{0} = {{ type = "{0}", flow = "{1} m3/s" }}\n'
+    rules = rule.format("minimum", 50) + rule.format("maximum", 50.2)
+    assert Dam(rules, 'clearance = "1 %"').release() == 50.2

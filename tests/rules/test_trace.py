@@ -54,8 +54,6 @@ def test_what_decided(stack, level_m, inflow_m3s, decider):
 
 
 def test_a_weir_decides_when_it_spills_more_than_is_wanted():
-    dam = Dam(rules(cap=0.5), more=WEIR)
-    assert decided_by(dam.policy, dam.decide(at=[0, 1])) == "cap"
     dam = Dam(more=WEIR)
     assert decided_by(dam.policy, dam.decide(at=[0, 1])) == "uncontrolled flow"
 
@@ -66,6 +64,16 @@ def test_a_weir_decides_when_it_spills_more_than_is_wanted():
 def test_a_pool_with_no_gates_follows_no_curve(outlet, decider):
     dam = Dam(edit=(VALVE, outlet))
     assert decided_by(dam.policy, dam.decide(at=1)) == decider
+
+
+def test_a_pump_that_its_levels_leave_at_rest_is_not_wanted():
+    decision = Dam(edit=(VALVE, PUMP)).decide(104)
+    assert (decision.situation.wanted_m3s[0], decision.openings[0, 0]) == (0, 0)
+
+
+def test_a_cap_decides_when_a_weir_alone_fills_it():
+    dam = Dam(rules(cap=0.5), more=WEIR)
+    assert decided_by(dam.policy, dam.decide(at=[0, 1])) == "cap"
 
 
 def test_each_rule_s_outcome_and_the_range_that_it_leaves():

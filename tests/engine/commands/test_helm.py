@@ -4,10 +4,12 @@ import pytest
 
 from forebay.records import Advice, Command, ModeChange
 from plant import AUTOMATIC, GATED
-from rooms import NO_SIREN, PUMPED, pumped, ready, refusal, sent, standing, valve
+from rooms import NO_SIREN, PUMPED, START, pumped, ready, refusal, sent, standing, valve
 from sites import site_file
 
 UNWARNED = NO_SIREN.replace('"supervised"', '"automatic"')
+# Its gates may travel for an hour.
+SLOW = UNWARNED.replace('"10 s"', '"5 min"').replace('"remote",', '"remote", stall_after = "1 h",')
 
 
 def automatic(site=UNWARNED, **field):
@@ -27,7 +29,7 @@ def mode(room):
 def test_a_site_file_that_allows_less_lowers_the_mode_and_ends_the_alarm_of_a_restart():
     room = automatic()
     room.feed(site_file(UNWARNED + "\n").as_input(room.now_s))
-    assert mode(room) == "automatic"
+    assert (mode(room), room.last(ModeChange).cause) == ("automatic", "ann chose it")
     room.feed(site_file(NO_SIREN).as_input(room.now_s))
     assert mode(room) == "supervised"
     room = ready(UNWARNED)
@@ -90,7 +92,7 @@ def test_advice_may_be_selected_for_two_steps_and_a_minute(age_s, done):
 
 
 def test_older_advice_stands_while_the_moves_are_the_same():
-    room = ready(inflow=60)
+    room = ready(pool=111)
     first = room.last(Advice).id
     assert room.wait(3600, 300).act("select", ref=first).done
     assert not room.wait(300, 300).act("select", ref=first).done
@@ -127,6 +129,11 @@ def test_the_last_rule_bounds_a_release_as_the_first_does():
     site = NO_SIREN.replace("rules.channel-limit =", rules)
     room = ready(site.replace('["channel-limit"]', '["channel-limit", "b", "fish"]'))
     assert "allow 20 m³/s to 150 m³/s" in room.act("select", moves=valve(0.1)).text
+
+
+def test_a_rule_that_allows_nothing_allows_not_even_a_trickle():
+    room = ready(NO_SIREN.replace('"150 m3/s"', '"0 m3/s"'))
+    assert "give a reason" in room.act("select", moves=valve(0.008)).text
 
 
 def test_a_dam_with_no_rules_needs_no_reason():
@@ -207,6 +214,7 @@ def test_a_staff_reading_will_do_for_a_person_but_not_for_automatic_mode():
     room = ready(UNWARNED, pool=None, inflow=60)
     room.read("pool", 110, 301, stands_s=3600.0)
     assert refusal(step(room), valve(0.3)) == ""
+    assert "give a reason" in room.act("select", moves=valve(1.0, 1.0)).text
     room.do("mode", word="automatic")
     assert step(room).alarm("box:held").cause.endswith("no sensor gives a sound pool level")
     assert room.orders() == []
@@ -240,10 +248,7 @@ def test_an_opening_that_is_no_longer_soundly_advised_is_cancelled_before_it_beg
 
 
 def test_a_move_under_way_goes_on_when_the_advice_changes_but_not_when_a_position_is_lost():
-    site = UNWARNED.replace('"10 s"', '"5 min"').replace(
-        '"remote",', '"remote", stall_after = "1 h",'
-    )
-    room = step(automatic(site, inflow=60)).deliver()
+    room = step(automatic(SLOW, inflow=60)).deliver()
     assert step(room, inflow=0).stage == "moving"
     assert room.set(at_2=None).wait(1500, 300).stage == "stopped"
 
@@ -257,16 +262,30 @@ def test_automatic_mode_waits_without_an_alarm_for_a_stopped_gate_to_be_read():
     assert len(step(room).orders()) == 4
 
 
-def test_automatic_mode_that_holds_starts_no_pump_and_shuts_no_gate():
+def automatic_pumps(**field):
     beat = '[actuators]\nbeat = { topic = "beat", heartbeat = "5 s" }\n'
     room = pumped(
-        PUMPED.replace('"supervised"', '"automatic"').replace("[actuators]\n", beat),
-        pool=6,
-        on_2=None,
+        PUMPED.replace('"supervised"', '"automatic"').replace("[actuators]\n", beat), **field
     )
     room.do("mode", word="automatic")
-    assert step(room).orders(of="pump") == []
+    return room
+
+
+def test_automatic_mode_that_holds_starts_no_pump_and_shuts_no_gate():
+    assert step(automatic_pumps(pool=6, on_2=None)).orders(of="pump") == []
     assert step(automatic(at_1=50, at_2=None)).orders() == []
+
+
+def test_automatic_mode_stops_no_pump_on_a_staff_reading_alone():
+    room = automatic_pumps(pool=None, on_1=1)
+    room.read("pool", 1.5, 301, stands_s=3600.0)
+    assert (step(room).last(Advice).action, room.orders(of="pump")) == ("move", [])
+
+
+def test_advice_to_shut_a_gate_whose_position_is_lost_is_no_opening():
+    room = ready(remote=0, inflow=60)
+    room.act("select", ref=room.last(Advice).id)
+    assert standing(room.set(inflow=0, at_1=None).wait(1200, 300)) == []
 
 
 def test_a_restart_ends_what_a_clearance_covered():
@@ -274,3 +293,79 @@ def test_a_restart_ends_what_a_clearance_covered():
     room.operate(valve(0.3))
     room.set(horn=1).set(horn=0).wait(2).set(at_1=30).restart().operate(valve(0.5))
     assert room.stage == "sounding"
+
+
+RADAR = '[gauges]\nradar = { type = "level", unit = "m" }\n'
+
+
+def with_radar(site):
+    return site.replace("[gauges]\n", RADAR).replace('e = "pool"', 'e = ["pool", "radar"]')
+
+
+def disputed(site=NO_SIREN, **field):
+    """One gauge calls for 60 m3/s, and the other for 80."""
+    return ready(with_radar(site), radar=110.72, inflow=60, **field)
+
+
+@pytest.mark.parametrize(
+    ("at", "moves", "allowed"),
+    [
+        (10, valve(0.3, 0.3), True),
+        (10, valve(0.2), True),
+        (10, valve(0.1, 0.2), True),
+        (10, valve(0.3, 0.32), False),
+        (10, valve(0.08), False),
+        (50, valve(0.4, 0.44), True),
+        (50, valve(0.38), False),
+        (36, valve(0.3), False),
+    ],
+)
+def test_with_no_majority_a_gate_goes_only_as_far_as_every_gauge_calls_for(at, moves, allowed):
+    said = refusal(disputed(at_1=at, at_2=at), moves)
+    assert said == ("" if allowed else "the pool's gauges have no majority")
+
+
+def test_advice_from_before_a_dispute_is_not_what_every_gauge_calls_for():
+    room = ready(with_radar(NO_SIREN), radar=110, inflow=60).set(radar=110.14)
+    assert "no majority" in refusal(room, valve(0.3))
+
+
+def test_a_gate_whose_position_is_lost_in_a_dispute_has_no_move_in_common():
+    room = disputed()
+    room.read("at-1", 0, 301, stands_s=600.0)
+    assert "no majority" in refusal(room, valve(0.3))
+
+
+@pytest.mark.parametrize(("at", "then"), [(0, "supervised"), (36, "automatic")])
+def test_automatic_mode_hands_over_a_move_that_gauges_in_dispute_call_for(at, then):
+    room = disputed(UNWARNED, at_1=at, at_2=at)
+    room.do("mode", word="automatic")
+    assert (mode(step(room)), room.orders()) == (then, [])
+    assert standing(room) == ["box:held"]
+
+
+def test_a_level_in_doubt_stops_automatic_mode_s_command_and_hands_over():
+    room = step(automatic(SLOW, pool=111)).deliver()
+    assert (room.set(pool=114).wait(1200, 300).stage, mode(room)) == ("stopped", "supervised")
+    assert "in doubt" in room.alarm("box:held").cause
+
+
+def test_a_level_in_doubt_leaves_advice_mode_as_it_is():
+    room = ready(UNWARNED)
+    room.do("mode", word="advice")
+    assert mode(room.set(pool=113).wait(1200, 300)) == "advice"
+
+
+def test_the_alarm_of_a_hand_over_stands_until_the_gauges_agree():
+    room = disputed(UNWARNED)
+    room.do("mode", word="automatic")
+    assert standing(step(step(room))) == ["box:held"]
+    room.do("take-out", "radar", reason="it is fouled")
+    assert (standing(step(room)), mode(room)) == ([], "supervised")
+
+
+def test_no_pump_starts_while_any_gauge_in_dispute_has_it_dry():
+    assert "would run dry" in refusal(pumped(with_radar(PUMPED), radar=0.5), START)
+    third = RADAR + 'float = { type = "level", unit = "m" }\n'
+    site = with_radar(PUMPED).replace(RADAR, third).replace('"radar"]', '"radar", "float"]')
+    assert refusal(pumped(site, radar=0.5, float=3), START) == ""
