@@ -210,6 +210,12 @@ def test_automatic_mode_says_why_it_holds(field, cause):
     assert room.alarm("box:held").cause.endswith(f"as {cause}")
 
 
+def test_the_alarm_that_it_holds_sounds_once():
+    room = step(automatic(at_2=None))
+    room.do("acknowledge", "box:held")
+    assert step(room).alarm("box:held").state == "acknowledged"
+
+
 def test_a_staff_reading_will_do_for_a_person_but_not_for_automatic_mode():
     room = ready(UNWARNED, pool=None, inflow=60)
     room.read("pool", 110, 301, stands_s=3600.0)
@@ -285,7 +291,8 @@ def test_automatic_mode_stops_no_pump_on_a_staff_reading_alone():
 def test_advice_to_shut_a_gate_whose_position_is_lost_is_no_opening():
     room = ready(remote=0, inflow=60)
     room.act("select", ref=room.last(Advice).id)
-    assert standing(room.set(inflow=0, at_1=None).wait(1200, 300)) == []
+    assert standing(room.set(at_1=None).wait(900, 300)) == ["box:blocked"]
+    assert standing(step(room, inflow=0)) == []
 
 
 def test_a_restart_ends_what_a_clearance_covered():
@@ -369,3 +376,8 @@ def test_no_pump_starts_while_any_gauge_in_dispute_has_it_dry():
     third = RADAR + 'float = { type = "level", unit = "m" }\n'
     site = with_radar(PUMPED).replace(RADAR, third).replace('"radar"]', '"radar", "float"]')
     assert refusal(pumped(site, radar=0.5, float=3), START) == ""
+
+
+def test_a_gauge_that_has_stepped_down_does_not_bar_a_pump_that_a_sound_one_has_wet():
+    room = pumped(with_radar(PUMPED), radar=3).wait(900, 300)
+    assert refusal(room.set(radar=0.5).wait(1200, 300), START) == ""
