@@ -60,6 +60,12 @@ def test_only_dam_safety_is_held():
     assert doubted(dam) == 0
 
 
+def test_each_rule_has_its_own_hold():
+    dam = Dam(SAFE + "\n" + SAFE.replace("safe =", "other ="))
+    dam.decide(118, 50)
+    assert dam.decide(118, level_in_doubt=True).weighing.lows_m3s[:, 0] == pytest.approx([50, 50])
+
+
 def test_a_rule_that_is_not_in_force_does_not_end_the_hold_of_another():
     both = SAFE.replace("safe =", "other =") + "\n" + SAFE
     edit = 'top = "118 m", rules = ["other", "safe"]', 'top = "118 m", rules = ["safe"]'
