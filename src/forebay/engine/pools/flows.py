@@ -15,7 +15,6 @@ from forebay.rules.state import PoolState
 
 _UNKNOWN = (Quality.STALE, Quality.MISSING)
 _RATING_ERROR = 0.1  # of a rating or a discharge formula, beyond that of a meter
-_SIMPSON = np.array([1.0, 4.0, 1.0]) / 6
 
 
 class Flows(NamedTuple):
@@ -59,8 +58,8 @@ class PoolStep:
 
     def release_m3s(self, gates: Gates, level_m: float) -> float:
         """At the end of the step."""
-        levels_m = np.array([level_m])
-        return float(self._through(gates.now, gates.metered_m3s, self.outside_m, levels_m)[0])
+        outflows = self.pool.outflows(np.fmax(gates.now, 0.0), gates.metered_m3s, self.outside_m)
+        return float(outflows(np.array([level_m]))[0, 0])
 
     def _through(
         self, openings: Array, metered_m3s: dict[str, float], outside_m: Array, levels_m: Array
@@ -75,14 +74,14 @@ class PoolStep:
         gates = self.gates(to_m, (from_s, to_s))
         if gates.quality in _UNKNOWN:
             return None
-        levels_m = np.array([from_m, (from_m + to_m) / 2, to_m])
+        levels_m = np.array([from_m, to_m])
         midway_m = (self.outside_m + self.state.tailwater_m) / 2
         if abs(self.outside_m - self.state.tailwater_m)[0] > 100:  # it has only now been read
             midway_m = self.outside_m
         means = gates.mean, gates.metered_mean_m3s, midway_m
-        release_m3s = outflow_m3s = float(_SIMPSON @ self._through(*means, levels_m))
+        release_m3s = outflow_m3s = sum(self._through(*means, levels_m).tolist()) / 2
         if lake := self.around.exchange:
-            outflow_m3s += float(lake.losses_m3s(levels_m[1:2]).sum())
+            outflow_m3s += float(lake.losses_m3s(levels_m.mean(keepdims=True)).sum())
             outflow_m3s -= float(np.fmax(lake.rain_m3s, 0.0)[0])
         rated_m3s = max(abs(release_m3s) - sum(gates.metered_mean_m3s.values()), 0.0)
         gauge, gauged_m3s = self.reservoir.inflow_gauge, None
@@ -90,7 +89,8 @@ class PoolStep:
             gauged_m3s = self.observer.mean_flow_m3s(gauge, from_s, to_s)
             rated_m3s += abs(gauged_m3s or 0.0) * is_rated(self.observer.site.gauges[gauge])
         # On flat land the area can be many times greater a wave's height further up.
-        area_m2 = float(self.pool.curve.area_m2(np.array(to_m + 2.5 * self.reservoir.wave_noise_m)))
+        wet_m = np.array(max(from_m, to_m) + 2.5 * self.reservoir.wave_noise_m)
+        area_m2 = float(self.pool.curve.area_m2(wet_m))
         return Flows(
             to_s - from_s, area_m2, outflow_m3s, gauged_m3s, _RATING_ERROR * rated_m3s,
             self.release_m3s(gates, to_m),
@@ -101,7 +101,16 @@ class PoolStep:
         from_m3, to_m3 = self.pool.curve.storage_m3(np.array([from_m, to_m])).tolist()
         return float(to_m3 - from_m3) / flows.span_s + flows.outflow_m3s
 
-    def level_after_m(self, flows: Flows, from_m: float, inflow_m3s: float) -> float:
-        curve, gain_m3 = self.pool.curve, (inflow_m3s - flows.outflow_m3s) * flows.span_s
-        level_m = float(curve.level_m(curve.storage_m3(np.array(from_m)) + gain_m3))
-        return max(level_m, min(from_m, curve.bottom_m))
+    def routed_m(self, from_s: float, to_s: float, from_m: float, inflow_m3s: float) -> float:
+        """Where this inflow takes the pool. The release depends on that, so it is approached."""
+        curve, to_m = self.pool.curve, from_m
+        for _ in range(12):
+            if (flows := self.flows(from_s, to_s, from_m, to_m)) is None:
+                break
+            gain_m3 = (inflow_m3s - flows.outflow_m3s) * flows.span_s
+            found_m = float(curve.level_m(curve.storage_m3(np.array(from_m)) + gain_m3))
+            found_m = max(found_m, min(from_m, curve.bottom_m))
+            if abs(found_m - to_m) < 0.02:
+                return found_m
+            to_m = (to_m + found_m) / 2
+        return to_m
