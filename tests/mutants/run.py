@@ -89,7 +89,9 @@ def prepare(folder, modules, tests):
     pytest = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["pytest"]["ini_options"]
     pytest = {key: pytest[key] for key in ("markers", "pythonpath", "filterwarnings")}
     pytest["pythonpath"].append("tests/mutants")
-    pytest["addopts"] = "--import-mode=importlib --disable-plugin-autoload"
+    pytest["addopts"] = (
+        "--import-mode=importlib --disable-plugin-autoload -m 'not long and not slow'"
+    )
     settings = {"tool": {"mutmut": mutmut, "pytest": {"ini_options": pytest}}}
     (folder / "pyproject.toml").write_text(tomli_w.dumps(settings))
 

@@ -354,7 +354,7 @@ def test_automatic_mode_hands_over_a_move_that_gauges_in_dispute_call_for(at, th
 def test_a_level_in_doubt_stops_automatic_mode_s_command_and_hands_over():
     room = step(automatic(SLOW, pool=111)).deliver()
     assert (room.set(pool=114).wait(1200, 300).stage, mode(room)) == ("stopped", "supervised")
-    assert "in doubt" in room.alarm("box:held").cause
+    assert "in doubt, so box is in supervised mode" in room.alarm("box:held").cause
 
 
 def test_a_level_in_doubt_leaves_advice_mode_as_it_is():
