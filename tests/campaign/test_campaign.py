@@ -14,8 +14,12 @@ from forebay.records import Alarm, Bulletin, Measurement, PoolReport, Quality
 from history import run_case
 from invariants import judge
 
+pytestmark = pytest.mark.slow
+# Each of these once failed.
+FOUND = (89, 115, 117, 228, 244, 1000)
 
-@pytest.mark.parametrize("seed", range(1, 9))
+
+@pytest.mark.parametrize("seed", [*range(1, 9), *FOUND])
 def test_a_sample_keeps_the_invariants(seed):
     assert failures_of(seed) == []
 

@@ -269,3 +269,11 @@ def test_wind_that_gets_up_on_a_calm_lake_is_not_a_flood():
         bench.step(pool=108 + float(wave_m), valve=5)
     # One balance of these levels is out by 470 m3/s.
     assert max(each.inflow_m3s for each in of_kind(PoolReport, bench.events)[100:]) < 47
+
+
+def test_a_crest_that_is_read_to_a_centimetre_is_not_a_frozen_sensor():
+    bench = Bench(UNGAUGED.replace('(fictional)"\n', '(fictional)"\nstep = "15 min"\n'))
+    for level_cm in np.cumsum([9, 7, 8, 6, 5, 3, 2, 1, 0, 0, 0, 0, 0, 0, -1]):
+        assert (
+            bench.step(pool=108 + level_cm / 100, valve=90).last(PoolReport).level_quality == "good"
+        )

@@ -64,13 +64,17 @@ class Estimate(NamedTuple):
         return math.sqrt(self.weights @ _NOISE**2)
 
 
-def start(guess_m3s: float, area_m2: float, noise_m: float) -> Estimate:
-    """At the first level. The guess counts only until the levels can tell better."""
+def start(guess_m3s: float, area_m2: float, noise_m: float, span_s: float) -> Estimate:
+    """At the first level. The guess counts only until the levels can tell better.
+
+    That is at once where the first period, `span_s`, is long.
+    """
     states, covariances = (
         np.tile([0.0, guess_m3s, 0.0], (len(_NOISE), 1)),
         np.zeros((len(_NOISE), 3, 3)),
     )
     doubts_m3s = (1 + 3 * _CHANGE) * (abs(guess_m3s) + _TRICKLE_M_S * area_m2 / 4)
+    doubts_m3s *= max(span_s / 900, 1.0) ** 2
     covariances[:, 1, 1] = doubts_m3s**2
     weights = 1 / (1 + 30 * _CHANGE) ** 2 / np.maximum(_NOISE, 1) ** 4
     estimate = Estimate(guess_m3s, doubts_m3s[0], 0.0, states, covariances, weights / weights.sum())
@@ -112,12 +116,14 @@ def update(before: Estimate, period: Period) -> Estimate:
     inflow_m3s = float(weights @ states[:, 1])
     doubt_m3s = math.sqrt(weights @ (abs(covariances[:, 1, 1]) + (states[:, 1] - inflow_m3s) ** 2))
     after = Estimate(inflow_m3s, doubt_m3s, period.span_s, states, covariances, weights)
-    return after._replace(inflow_m3s=_near_the_balance_m3s(after, period))
+    # A surprise over a long period is more likely the river than a wind that has just got up.
+    shown = min(before.noise_share, after.noise_share) if hours >= 0.5 else after.noise_share
+    return after._replace(inflow_m3s=_near_the_balance_m3s(after, period, shown))
 
 
-def _near_the_balance_m3s(estimate: Estimate, period: Period) -> float:
+def _near_the_balance_m3s(estimate: Estimate, period: Period, noise_share: float) -> float:
     noise_m3s = math.sqrt(2) * period.noise_m * period.area_m2 / period.span_s
-    shown_m3s, balance_m3s = noise_m3s * estimate.noise_share, period.inflow_m3s
+    shown_m3s, balance_m3s = noise_m3s * noise_share, period.inflow_m3s
     most_m3s = _MOST_DEVIATIONS * math.hypot(max(noise_m3s, shown_m3s), period.release_error_m3s)
     off_m3s = min(max(estimate.inflow_m3s - balance_m3s, -most_m3s), most_m3s)
     share = shown_m3s / max(abs(estimate.inflow_m3s), abs(balance_m3s) - 3 * shown_m3s, 1e-9)

@@ -28,7 +28,7 @@ class Which(Body):
 
 
 class Withdrawal(Which, Why):
-    pass
+    """Which entry, and why."""
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,8 @@ export function reported(report, key, unit, gauges = []) {
   const read = gauges.map((name) => state.gauges[name]).filter((each) => each?.value != null);
   const fresh = read.filter((each) => each.quality !== "stale");
   const [value, late_s] = [report[`${key}_${unit.replace("/", "")}`], state.time_s - report.time_s];
-  const jumped = (each) => each.age_s < late_s && Math.abs(each.value - value) > JUMP_M;
+  // A doubted sensor is known to differ from the level that is reported.
+  const jumped = (each) => (each.by_hand || !each.doubt) && each.age_s < late_s && Math.abs(each.value - value) > JUMP_M;
   if (key === "level" && value != null && fresh.length > 0 && fresh.every(jumped)) {
     return { value: Math.max(...fresh.map((each) => each.value)), unit, quality: "suspect" };
   }

@@ -31,6 +31,10 @@ export function standing(name) {
   if (level.value == null || level.quality === "stale") {
     return { rank: "high", head: "Pool level not known", text: "Read the staff gauge, and enter it under Instruments." };
   }
+  if (pool.level_source && level.quality === "suspect") {
+    const worked = `It is put at ${quantity(level.value, "m")}, from ${pool.level_source}, against ${limit}.`;
+    return { rank: "high", head: "Pool level in doubt", text: `${worked} Read the staff gauge, and enter it under Instruments.` };
+  }
   const room = `${quantity(limit_m - level.value, "m")} below ${limit}`;
   const own = [name, ...live.site.dams[name].level_gauges];
   const grave = alarms.find((each) => each.abnormal && each.priority === "high" &&

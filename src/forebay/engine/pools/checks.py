@@ -90,7 +90,9 @@ def is_a_jump(
     flows, inflows_m3s = period.flows, expected_inflows_m3s(step, period, own_m3s) or [0.0]
     if flows.span_s >= _DAILY_S and not fast:
         return False
-    growth = math.exp(min(flows.span_s / _GROWS_S / (1 + fast), 20))
+    if fast and gauge.max_rate_m_s:  # the site file says that water cannot
+        return True
+    growth = math.exp(min(flows.span_s / _GROWS_S / (3 if fast else 1), 20))
     slack_m = max(gauge.spike_m, 7 * step.reservoir.wave_noise_m)
     slack_m += period.depth_m(_RELEASE_ERROR * abs(flows.outflow_m3s) + period.release_change_m3s)
     # Until the pool has shown its inflow, a model that has just started is no guide to it.
@@ -129,7 +131,10 @@ def had_waves(track: Track, until_s: float) -> bool:
     recent = track.between(-math.inf, until_s)[-_WAVE_READINGS:]
     changes_m = [b - a for a, b in pairwise(e.value for e in recent if e.stands_s is None)]
     bends_m = [abs(b - a) for a, b in pairwise(changes_m)]
-    return len(bends_m) >= 2 and all(changes_m) and median(bends_m) >= _RESTLESS_M
+    # Rounding alone bends a smooth rise by up to two of the sensor's last digit.
+    digit_m = math.gcd(*(round(each * 1e4) for each in changes_m)) / 1e4
+    least_m = max(_RESTLESS_M, 2.5 * digit_m)
+    return len(bends_m) >= 2 and all(changes_m) and median(bends_m) >= least_m
 
 
 def extended(run: FlatRun, level_m: float, period: Period, by_gauge: bool) -> FlatRun:
@@ -279,8 +284,9 @@ def unexplained_m(
     flows, inflow_m3s = period.flows, estimate.inflow_m3s
     if flows.gauged_m3s is not None:
         return 0.0
-    # Once it has begun, it takes a plainly possible inflow to end it.
-    slack_m3s = period.release_change_m3s + (0 if before_m else 3) * estimate.doubt_m3s
+    # Once the sensor is in doubt for it, it takes a plainly possible inflow to end it.
+    deviations = 1.5 if not before_m else -1.0 * (abs(before_m) > 2 * step.reservoir.agreement_m)
+    slack_m3s = period.release_change_m3s + deviations * estimate.doubt_m3s
     slack_m3s += _RELEASE_ERROR * abs(flows.outflow_m3s)
     lost_m3s = _UNMETERED_M3S + _UNMETERED_M_S * flows.area_m2
     too_high = step.most_m3s is not None and inflow_m3s > step.most_m3s + slack_m3s

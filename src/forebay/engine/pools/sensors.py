@@ -126,7 +126,7 @@ def with_inflow(step: PoolStep, before: Sensor, sample: Sample, period: Period |
     if estimate is None:
         guesses_m3s = step.believed_m3s, flows.gauged_m3s, step.modelled_m3s, flows.outflow_m3s
         guess_m3s = next(each for each in guesses_m3s if each is not None)
-        estimate = inflow_filter.start(guess_m3s, flows.area_m2, noise_m)
+        estimate = inflow_filter.start(guess_m3s, flows.area_m2, noise_m, flows.span_s)
     change_m3s = (step.modelled_m3s or 0.0) - (before.modelled_m3s or step.modelled_m3s or 0.0)
     measured = (
         flows.span_s,
@@ -165,7 +165,10 @@ class SensorFollower:
             return self._first(before, sample)
         if sample.time_s <= (before.jump or before).time_s:
             return before
-        fast = held and sample in track.held
+        # The rate check may have let it go since, if this step is being worked again.
+        fast = (held and sample in track.held) or any(
+            e.time_s == sample.time_s for e in track.steps
+        )
         if not fast:
             sample = sample._replace(value=_smoothed_m(track, sample, step.step_s))
         period = period_of(step, before, sample.time_s, sample.value - before.read_m)
