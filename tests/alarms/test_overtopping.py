@@ -281,7 +281,9 @@ def test_a_lost_level_lowers_nothing_and_a_safe_one_does():
     assert signal(room.set(pool=118.9).wait(2 * 3600, 300)).colour == "red"  # in the dead band
     room.set(pool=None).wait(3 * 3600, 300)
     assert (signal(room).colour, signal(room).held_by) == ("red", "the level of box is not known")
-    assert signal(room.set(pool=118.5).wait(2 * 3600, 300)).colour == "none"
+    assert signal(room.set(pool=118.5, inflow=0).wait(3600, 300)).colour == "red"  # it stepped
+    room.do("trust", "pool", reason="It agrees with the staff")
+    assert signal(room.wait(2 * 3600, 300)).colour == "none"
     assert "overtop" not in signal(room).staff.text
 
 

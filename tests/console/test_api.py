@@ -94,6 +94,9 @@ CHANGES = {
     "/api/notes": ("operator", {"text": "x"}),
     "/api/gauges/{gauge}/take-out": ("operator", {"reason": "x"}),
     "/api/gauges/{gauge}/put-back": ("operator", None),
+    "/api/gauges/{gauge}/confirm": ("operator", None),
+    "/api/gauges/{gauge}/withdraw": ("operator", {"reason": "x"}),
+    "/api/gauges/{gauge}/trust": ("operator", {"reason": "x"}),
     "/api/pace": ("operator", {"paused": True}),
     "/api/logout": ("viewer", None),
 }

@@ -178,13 +178,13 @@ def test_with_no_other_evidence_the_last_level_stands_and_no_gate_is_closed():
 def test_a_drift_that_the_inflow_gauge_shows(gauges):
     pool = Lake(lake(gauges=gauges, inflow=True), inflow_m3s=400).run(2)
     for name in gauges:
-        pool.fault(name, by_m_h=-0.25)
+        pool.fault(name, by_m_h=-0.2)
     while pool.run(0.25).is_trusted:
         assert pool.error_m < 0.3
     assert "lower than its flows" in pool.run(8).alarm("lake:balance").cause
     assert pool.error_m < 0.15
     for name in gauges:
-        pool.fault(name, by_m=-2.2)  # it drifts no further, and the flows balance again
+        pool.fault(name, by_m=-1.8)  # it drifts no further, and the flows balance again
     assert (pool.run(12).is_trusted, pool.error_m < 0.3) == (False, True)
 
 
@@ -340,3 +340,31 @@ def test_a_river_s_step_that_the_dam_s_gates_explain_is_no_doubt():
         assert [e for e in of_kind(Measurement, bench.events) if e.gauge == "g"][
             -1
         ].quality is quality
+
+
+def test_a_step_between_the_readings_of_one_step_that_the_rate_check_allows():
+    site = LAKE.replace('step = "15 min"', 'step = "30 min"').replace(
+        '"m", int', '"m", max_rate = "9 m/h", int'
+    )
+    bench = Bench(site)
+    for at in range(1, 25):
+        bench.read("pool", 112 + 0.05 * at - 0.3 * (at > 13), 600 * at)
+        if at % 3 == 0:
+            bench.step(valve=60)
+    assert bench.last(PoolReport).level_m == pytest.approx(113.2, abs=0.03)
+
+
+def test_a_second_sensor_that_moves_soon_shows_the_first_to_be_frozen():
+    site = lake(gauges=TWO, model=True).replace('"0 mm/h"', '"4.5 mm/h"')
+    pool = Lake(site, inflow_m3s=5, release_m3s=5, waves_m=0).run(2).freeze()
+    pool.rain_mm_h, pool.inflow_m3s = 5, 500
+    assert pool.run(3).alarm("lake:stuck").abnormal
+    assert pool.error_m < 0.03
+
+
+def test_the_mean_inflow_over_a_silence_closes_no_gate():
+    pool = Lake(LAKE, 115.5, inflow_m3s=800, release_m3s=400).run(2)
+    sound_m3s, pool.errors["pool"], pool.inflow_m3s = pool.advice.release_m3s, None, 450
+    pool.run(3).fault().run(0.25)
+    assert "after a gap in the readings" in pool.advice.text
+    assert pool.advice.release_m3s >= sound_m3s

@@ -108,3 +108,14 @@ def test_and_a_doubted_gauge_of_the_flows(gauge, use):
     for name in ("inflow", "valve"):
         bench.read(name, 20, 300, doubt=Quality.SUSPECT if name == gauge else Quality.GOOD)
     assert f"{use} rests on {gauge}, which is in doubt" in bench.step(pool=110).last(Advice).text
+
+
+@pytest.mark.parametrize(("level_m", "release_m3s"), [(117.5, 30), (118.5, 100)])
+def test_a_pool_over_the_top_is_let_down_at_the_flood_s_peak_until_it_is_over_its_limit(
+    level_m, release_m3s
+):
+    rules = f'safety = {{ type = "induced-surcharge", top = "117 m", recession = "10 h" }}\n{CAP}'
+    bench = Bench(box(rules))
+    for inflow_m3s in (30, 20):
+        bench.step(pool=level_m, valve=25, inflow=inflow_m3s)
+    assert bench.last(Advice).release_m3s == pytest.approx(release_m3s)

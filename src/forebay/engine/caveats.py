@@ -60,6 +60,8 @@ def _of_the_pool(model: Model, frame: Frame, name: str, decision: Decision) -> D
         return  # pumps go by the level alone
     if inflow.value is None:
         yield Quality.SUSPECT, "the inflow is not known, and is left out"
+    elif inflow.quality is Quality.SUSPECT is not belief.outflow.quality and belief.estimated_s:
+        yield Quality.SUSPECT, "the inflow is uncertain after a gap in the readings"
     elif belief.inflow.value is None and inflow.quality is Quality.SUSPECT:
         yield Quality.SUSPECT, "the inflow is modelled from an incomplete record"
     elif belief.inflow.value is None and name not in model.routed_from_m:

@@ -78,6 +78,7 @@ class Intake:
                     self._kept_s[name] = max(self._kept_s[name], alarm.over_s)
         waves_m = {n: r.wave_noise_m for r in site.reservoirs.values() for n in r.level_gauges}
         self._balanced = [(e.level_gauges, e.flow_gauges) for e in site.reservoirs.values()]
+        self._switches = {e.gauge for r in site.reservoirs.values() for e in r.high_level_switches}
         self._limits = {}
         for name, gauge in site.gauges.items():
             logs.senders.setdefault(name, Sender())
@@ -149,6 +150,8 @@ class Intake:
         fresh = reading.arrived_s - time_s < _JUST_SENT_S and not (
             reading.backfill or reading.stands_s
         )
+        # An old word that a high-level switch is dry must not undo a newer one that it is wet.
+        fresh &= name not in self._switches or bool(self._converter.convert(reading, time_s).value)
         if gauge.type == "contact" and fresh and sender.last_s and time_s < sender.last_s:
             time_s = sender.last_s + 1e-3  # its clock has been put right, and this is its state now
         latest = sender.last_s is None or time_s >= sender.last_s

@@ -133,7 +133,7 @@ def _near_the_balance_m3s(estimate: Estimate, period: Period, noise_share: float
 
 def _mixed(estimate: Estimate, hours: float) -> tuple[Array, Array, Array]:
     """Each filter starts from a blend of those that may have switched to it meanwhile."""
-    joint = _switches(round(hours, 3)) * estimate.weights + 1e-300
+    joint = _switches(max(round(hours, 3), 0.001)) * estimate.weights + 1e-300
     weights = joint.sum(1)
     shares, centre = joint / weights[:, None], estimate.weights @ estimate.states
     offsets = estimate.states - centre

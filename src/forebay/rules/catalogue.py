@@ -1,6 +1,7 @@
 """From a rule as written to one that can be asked."""
 
 from datetime import tzinfo
+from functools import partial
 from typing import assert_never
 
 import numpy as np
@@ -45,7 +46,9 @@ def build_rules(
                 return floods.NaturalPeak(name, rule)
             case written.InducedSurcharge():
                 listed = np.array([name in zone.rules for zone in reservoir.zones])
-                return floods.InducedSurcharge(name, rule, curve, listed)
+                return floods.InducedSurcharge(
+                    name, rule, curve, listed, partial(reservoir.limit_m, timezone=timezone)
+                )
             case written.AdvanceOpening():
                 return floods.AdvanceOpening(rule, curve)
             case written.GateSchedule():

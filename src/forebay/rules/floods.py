@@ -1,5 +1,6 @@
 """Rules for a flood: downstream control, the natural peak, a plan, surcharge, advance opening."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -66,10 +67,15 @@ class FollowPlan(Rule):
 
 class InducedSurcharge(Rule):
     def __init__(
-        self, name: str, rule: written.InducedSurcharge, curve: StorageCurve, listed: Mask
+        self,
+        name: str,
+        rule: written.InducedSurcharge,
+        curve: StorageCurve,
+        listed: Mask,
+        limit_m: Callable[[float], float],
     ) -> None:
-        """`listed` says which zones have this rule."""
-        self._name, self._rule, self._listed = name, rule, listed
+        """`listed` says which zones have this rule, and `limit_m` the pool's limit at a time."""
+        self._name, self._rule, self._listed, self._limit_m = name, rule, listed, limit_m
         self._envelope_m3s, self._envelope_m3 = rule.highest.y, curve.storage_m3(rule.highest.x)
 
     def diagram_m3s(self, storage_m3: Array, inflow_m3s: Array) -> Array:
@@ -85,8 +91,13 @@ class InducedSurcharge(Rule):
         latest_m3s = np.fmax(now.net_inflow_m3s, inflow_m3s)
         rise_m3s = np.fmax(latest_m3s - memory.get(f"{name} latest", np.nan), 0.0)
         rise_m3s *= min(3600 / now.step_s, 1.0)  # a day's rise is no guide to the next day's
+        # An inflow that changes as doubt begins or ends has changed its source, and has not risen.
+        in_doubt = now.pool.level_in_doubt + 0 * now.level_m
+        rise_m3s *= in_doubt == memory.get(f"{name} in doubt", in_doubt)
+        memory[f"{name} in doubt"] = in_doubt
         room_m3 = self._envelope_m3[-1] - storage_m3
         guard_m3s = latest_m3s + rise_m3s - room_m3 / short_horizon_s(now)
+        guard_m3s = np.minimum(guard_m3s, self._most_m3s(now, latest_m3s, rise_m3s))
         needed_m3s = np.maximum(self.diagram_m3s(storage_m3, inflow_m3s), guard_m3s)
         memory[f"{name} inflow"], memory[f"{name} needed"] = seen_m3s, needed_m3s
         memory[f"{name} latest"] = latest_m3s + 0 * seen_m3s
@@ -100,6 +111,19 @@ class InducedSurcharge(Rule):
                 np.isnan(now.release_m3s), last_m3s, now.release_m3s
             )
             memory[f"{name} held"] = held_m3s * (now.level_m > self._rule.until_m)
+
+    def _most_m3s(self, now: Situation, inflow_m3s: Array, rise_m3s: Array) -> Array:
+        """A pool over the top is not drawn down with a larger flood than the one that filled it.
+
+        Over its limit, it is.
+        """
+        key = f"{self._name} peak"
+        peak_m3s = now.memory.get(key, 0.0) * (now.level_m > now.rule_curve_m)
+        peak_m3s = now.memory[key] = np.maximum(peak_m3s, inflow_m3s)
+        if not (over := now.pool.storage_m3 > self._envelope_m3[-1]).any():
+            return np.full_like(inflow_m3s, np.inf)
+        under_limit = now.level_m <= self._limit_m(now.time_s)
+        return np.where(over & under_limit, np.maximum(peak_m3s, inflow_m3s + rise_m3s), np.inf)
 
     def _from_rise_m3s(self, now: Situation) -> Array:
         """The gain in storage and the release, both over the same hours.

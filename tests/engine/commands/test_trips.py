@@ -65,3 +65,9 @@ def test_no_value_or_an_old_record_trips_nothing(value, how):
     room = pumped()
     room.read("probe", value, 301, **how)
     assert stops(room) == []
+
+
+def test_a_word_that_it_is_dry_which_is_overtaken_by_seconds_does_not_end_the_trip():
+    room = wet(on_1=1)
+    room.read("probe", 0, room.at_s - 5, arrived_s=room.at_s + 1)
+    assert stops(room.wait(15, 100)) == ["1", "2", "1"]

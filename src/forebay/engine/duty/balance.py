@@ -30,7 +30,11 @@ class Balances:
         name, belief = alarm.subject, frame.pools[alarm.subject]
         for gauge, sensor in belief.sensors.items():
             doubt = sensor.doubt
-            if doubt and doubt.kind in ("balance", "inflow") and belief.in_doubt:
+            if (
+                doubt
+                and belief.in_doubt
+                and (doubt.kind in ("balance", "inflow") or sensor.balance.failing)
+            ):
                 return Finding(True, f"at {name}, {gauge} {doubt.cause}")
             if sensor.balance.failing and not doubt and gauge in belief.vote.agreeing:
                 inflow = self._site.reservoirs[name].inflow_gauge

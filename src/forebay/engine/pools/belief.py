@@ -1,7 +1,8 @@
 """What is believed about a reservoir at the end of a step, from the best evidence that there is."""
 
+import math
 from dataclasses import dataclass, field, replace
-from statistics import fmean
+from statistics import fmean, median
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from forebay.engine.pools.sensors import (
 from forebay.engine.positions import Gates
 from forebay.engine.track import Sample
 from forebay.engine.voting import SAME_TIME_S, Vote, agree, vote
+from forebay.hydrology.inflow_filter import Estimate
 from forebay.records import Quality, worst
 
 _UNKNOWN = (Quality.STALE, Quality.MISSING)
@@ -82,6 +84,7 @@ class Belief:
             each and each.identical and abs(each.owed_m) > _MAY_BE_FROZEN_M for each in runs
         )
         believed = self.level.quality in (Quality.GOOD, Quality.ESTIMATED)
+        believed &= self.inflow.quality is not Quality.SUSPECT
         return believed and (bool(self.source) or not may_be_frozen)
 
 
@@ -112,11 +115,12 @@ def believe(step: PoolStep, before: Belief, limits: BalanceLimits | None) -> Bel
         sensors |= {name: replace(sensors[name], doubt=None) for name in vouched}
         voted = _voted(step, sensors, before.vote, entry)
     kept = Belief(vote=voted, sensors=sensors, staff=by_staff, rain_limit=before.rain_limit)
-    if (level := _best_level(step, kept, entry)) is None:
+    if (level := _best_level(step, kept, before.vote, entry)) is None:
         return replace(kept, inflow=step.gauged, gates=step.gates(np.nan))
 
     sample, gates = level.sample, step.gates(level.sample.value)
-    level_m = sample.value + (0.0 if level.source else _smoothing_m(step, level.sensors, sample))
+    agreeing = [] if level.source else [sensors[name] for name in voted.agreeing]
+    level_m = sample.value + _smoothing_m(step, agreeing, sample)
     quality = worst(sample.quality, gates.quality, _tailwater_quality(step))
     outflow = UNSEEN
     if gates.quality is not Quality.MISSING:
@@ -159,7 +163,9 @@ def _followed(
             for n, each in moving.items()
             if n != name
         )
-        follower = SensorFollower(step, name, limits, Others(seconded, staff_m3s))
+        sound = [e.value for n, e in moving.items() if n != name and not before.sensors[n].doubt]
+        moved_m = min((each - own.value for each in sound if own), key=abs, default=0.0)
+        follower = SensorFollower(step, name, limits, Others(seconded, moved_m, staff_m3s))
         if sensor := follower.follow(before.sensors.get(name)):
             cleared_s = tracks[name].cleared_s
             if cleared_s is not None and sensor.compared_s < cleared_s <= step.end_s:
@@ -219,13 +225,21 @@ def _vouched_for(step: PoolStep, sensors: dict[str, Sensor], voted: Vote) -> lis
     ]
 
 
-def _best_level(step: PoolStep, belief: Belief, entry: Sample | None) -> _Level | None:
+def _best_level(
+    step: PoolStep, belief: Belief, before: Vote, entry: Sample | None
+) -> _Level | None:
     """Sound sensors, then a staff reading, then what is worked out for the doubted sensors."""
     voted, sensors = belief.vote, belief.sensors
     standing = entry if entry and entry.quality is not Quality.STALE else None
     by_staff = [belief.staff] if belief.staff else []
     if voted.agreeing and voted.sample:
-        sound = [sensors[name] for name in voted.agreeing]
+        # One that has only now come back into line has a change behind it that is not water.
+        steady = [name for name in voted.agreeing if name not in before.distrusted]
+        sound = [sensors[name] for name in steady or voted.agreeing]
+        # After a silence, a sensor gives only the mean of all that time.
+        spans_s = [each.estimate.span_s if each.estimate else math.inf for each in sound]
+        if standing and belief.staff and belief.staff.estimate:
+            sound = by_staff if 2 * belief.staff.estimate.span_s < min(spans_s) else sound
         if standing and standing.time_s > voted.sample.time_s:
             return _Level(standing, STAFF_READING, sound)
         return _Level(voted.sample, "", sound)
@@ -290,18 +304,34 @@ def _with_inflow(
         excused = limits is None or is_excused(latest[0], limits) or len(after.vote.levels_m) > 1
         if not excused:
             return after
+    silence_s = max(step.observer.site.gauges[n].silence_s for n in step.reservoir.level_gauges)
     if estimates := [each.estimate for each in latest if each.estimate]:
-        inflow = Seen(max(fmean(each.inflow_m3s for each in estimates), 0.0), quality)
+        voters = filter(None, (after.sensors[name].estimate for name in after.vote.agreeing))
+        if min((e.span_s for e in voters), default=0.0) > max(silence_s, 1.5 * step.step_s):
+            quality = Quality.SUSPECT  # they give only the mean over a silence
+        inflow = Seen(max(_agreed_m3s(step, estimates), 0.0), quality)
         doubt_m3s = fmean(each.doubt_m3s for each in estimates)
         return replace(after, inflow=inflow, doubt_m3s=doubt_m3s, estimated_s=latest[0].time_s)
     # A new source of the level gives no inflow until its second reading.
-    silence_s = max(step.observer.site.gauges[n].silence_s for n in step.reservoir.level_gauges)
     if givers and before.estimated_s is not None and step.end_s - before.estimated_s <= silence_s:
         inflow = Seen(before.inflow.value, quality)
         return replace(
             after, inflow=inflow, doubt_m3s=before.doubt_m3s, estimated_s=before.estimated_s
         )
     return after
+
+
+def _agreed_m3s(step: PoolStep, estimates: list[Estimate]) -> float:
+    """Of two that are far apart, one has a jump in it. The other is nearer the last inflow."""
+    inflows_m3s, last_m3s = [each.inflow_m3s for each in estimates], step.believed_m3s
+    apart_m3s = max(inflows_m3s) - min(inflows_m3s)
+    if (
+        len(estimates) != 2
+        or last_m3s is None
+        or apart_m3s <= 4 * min(e.doubt_m3s for e in estimates)
+    ):
+        return median(inflows_m3s)
+    return min(inflows_m3s, key=lambda each: abs(each - last_m3s))
 
 
 def _gauge_is_wrong(

@@ -23,6 +23,7 @@ _RELEASE_ERROR = 0.3  # a share of it, where the inflow is not gauged
 _UNMETERED_M_S, _UNMETERED_M3S = 0.02 / _HOUR_S, 1.0  # losses that the site file may leave out
 _FLAT_MEMORY_S, _GAIN_MEMORY_S = 6 * _HOUR_S, 4 * _HOUR_S
 _OWED_M = 0.1  # a flat level is frozen once the flows should have moved it this far
+_OWED_AT_ONCE_M = 0.3  # or this far, in its first hour or its `flat_after`
 _OWED_WITHOUT_WAVES_M = 0.03  # or this far, where its waves have stopped as well
 _RESTLESS_M = 0.006  # the least that readings bend, in the mean, to count as waves
 _FEWEST_REPEATS, _REPEATS_IN_WAVES, _WAVE_READINGS = 2, 4, 8
@@ -146,6 +147,8 @@ def extended(run: FlatRun, level_m: float, period: Period, by_gauge: bool) -> Fl
         first_m3s = flows.outflow_m3s if run.inflow_m3s is None else run.inflow_m3s
         change_m3s = period.modelled_m3s - run.modelled_m3s
         inflows_m3s = [max(first_m3s + change_m3s * each, 0.0) for each in (1.0, 0.5, 2.0)]
+        if run.inflow_m3s is None:
+            inflows_m3s = [period.modelled_m3s, *inflows_m3s[1:]]
     elif run.inflow_m3s is not None and run.identical:
         inflows_m3s = [run.inflow_m3s * each for each in (1.0, 0.6, 1.6)]
     else:
@@ -164,14 +167,18 @@ def extended(run: FlatRun, level_m: float, period: Period, by_gauge: bool) -> Fl
     )
 
 
-def frozen(run: FlatRun, gauge: LevelGauge, time_s: float) -> Contradiction | None:
-    lasted = time_s - run.since_s >= _HOUR_S and run.unexplained >= _FEWEST_REPEATS
-    owed = lasted and abs(run.least_owed_m) >= _OWED_M
+def frozen(run: FlatRun, gauge: LevelGauge, time_s: float, moved_m: float) -> Contradiction | None:
+    """`moved_m` is how far another sensor has left this one."""
+    least_m = _OWED_M if time_s - run.since_s >= _HOUR_S else _OWED_AT_ONCE_M
+    owed = run.unexplained >= _FEWEST_REPEATS and abs(run.least_owed_m) >= least_m
     owed |= run.waves_have_stopped and abs(run.owed_m) >= _OWED_WITHOUT_WAVES_M
+    # Less will do where another sensor has moved the way that the flows point.
+    seconded = run.identical and run.repeats >= _FEWEST_REPEATS and abs(moved_m) > gauge.spike_m
+    owed |= seconded and math.copysign(1, moved_m) * run.owed_m >= _OWED_WITHOUT_WAVES_M
     too_soon = (
         "flat_after_s" in gauge.model_fields_set and time_s - run.since_s < gauge.flat_after_s
     )
-    if too_soon or not owed:
+    if (too_soon and abs(run.least_owed_m) < _OWED_AT_ONCE_M) or not owed:
         return None
     flat = f"was flat for {say_duration(time_s - run.since_s)}"
     return Contradiction("frozen", f"{flat}, though the flows should have moved it", -run.owed_m)

@@ -75,6 +75,7 @@ class Others(NamedTuple):
     """What else speaks of the level."""
 
     agree: bool  # another sensor that moves reads the same
+    moved_m: float  # how far a sound sensor is from this one, if that one has been moving
     staff_m3s: float | None  # the inflow that recent staff readings give
 
 
@@ -165,12 +166,38 @@ class SensorFollower:
             return self._first(before, sample)
         if sample.time_s <= (before.jump or before).time_s:
             return before
-        # The rate check may have let it go since, if this step is being worked again.
-        fast = (held and sample in track.held) or any(
-            e.time_s == sample.time_s for e in track.steps
-        )
-        if not fast:
+        for each in self._around_jumps(before, sample):
+            before = self._next(before, each, False)
+        if not (fast := held and sample in track.held):
             sample = sample._replace(value=_smoothed_m(track, sample, step.step_s))
+        return self._next(before, sample, fast)
+
+    def _around_jumps(self, before: Sensor, last: Sample) -> list[Sample]:
+        """The readings within a step that lie on either side of a sudden change.
+
+        Over the whole step, a jump may look like no more than a change of inflow.
+        """
+        within = self._track.between((before.jump or before).time_s, last.time_s)
+        if len(within := [each for each in within if each.stands_s is None]) < 2:
+            return []
+        times_s = np.array([before.time_s, *(each.time_s for each in within)])
+        changes_m = np.diff([before.read_m or 0.0, *(each.value for each in within)])
+        rate_m_s = float(np.median(changes_m / np.maximum(np.diff(times_s), 1e-3)))
+        least_m = max(self._gauge.spike_m, 7 * self._step.reservoir.wave_noise_m)
+        least_m /= 2 if len(within) == 2 else 1  # the median of two lies half way
+        sudden = np.flatnonzero(abs(changes_m - rate_m_s * np.diff(times_s)) > least_m)
+        places = sorted({at + by for at in sudden[:_MOST_JUMPS].tolist() for by in (-1, 0, 1)})
+        return [
+            within[at] for at in places if 0 <= at < len(within) and within[at].time_s < last.time_s
+        ]
+
+    def _next(self, before: Sensor, sample: Sample, fast: bool) -> Sensor:
+        assert before.read_m is not None
+        step, track = self._step, self._track
+        if sample.time_s <= (before.jump or before).time_s:
+            return before
+        # The rate check may have let it go since, if this step is being worked again.
+        fast |= any(each.time_s == sample.time_s for each in track.steps)
         period = period_of(step, before, sample.time_s, sample.value - before.read_m)
         # Only the rate check sees between a step's readings, or can judge without the flows.
         steps_m = [
@@ -349,7 +376,11 @@ class SensorFollower:
         gained_m = checks.gained_m(before.gained_m, period)
         gap_m = checks.unexplained_m(step, before.unexplained_m, gained_m, period, estimate)
         after = replace(after, flat=run, balance=balance, gained_m=gained_m, unexplained_m=gap_m)
-        found = None if self._others.agree else checks.frozen(run, self._gauge, after.time_s)
+        found = (
+            None
+            if self._others.agree
+            else checks.frozen(run, self._gauge, after.time_s, self._others.moved_m)
+        )
         if not (limits is None or is_excused(after, limits)):
             found = found or checks.unbalanced(step, balance)
             found = found or checks.unexplained(step, self._gauge, gap_m, estimate)
