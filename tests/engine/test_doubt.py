@@ -357,8 +357,9 @@ def test_a_step_between_the_readings_of_one_step_that_the_rate_check_allows():
 def test_a_second_sensor_that_moves_soon_shows_the_first_to_be_frozen():
     site = lake(gauges=TWO, model=True).replace('"0 mm/h"', '"4.5 mm/h"')
     pool = Lake(site, inflow_m3s=5, release_m3s=5, waves_m=0).run(2).freeze()
-    pool.rain_mm_h, pool.inflow_m3s = 5, 500
-    assert pool.run(3).alarm("lake:stuck").abnormal
+    pool.rain_mm_h = 5
+    pool.run(1).inflow_m3s = 300
+    assert pool.run(2).alarm("lake:stuck").abnormal
     assert pool.error_m < 0.03
 
 

@@ -91,10 +91,11 @@ class InducedSurcharge(Rule):
         latest_m3s = np.fmax(now.net_inflow_m3s, inflow_m3s)
         rise_m3s = np.fmax(latest_m3s - memory.get(f"{name} latest", np.nan), 0.0)
         rise_m3s *= min(3600 / now.step_s, 1.0)  # a day's rise is no guide to the next day's
-        # An inflow that changes as doubt begins or ends has changed its source, and has not risen.
-        in_doubt = now.pool.level_in_doubt + 0 * now.level_m
-        rise_m3s *= in_doubt == memory.get(f"{name} in doubt", in_doubt)
-        memory[f"{name} in doubt"] = in_doubt
+        # A change over a gap in the advice, or as doubt begins or ends, is not one step's rise.
+        basis = np.array([[now.time_s], [now.pool.level_in_doubt]]) + 0 * now.level_m
+        last_s, was_in_doubt = memory.get(f"{name} basis", basis)
+        rise_m3s *= (now.time_s - last_s <= 1.5 * now.step_s) & (was_in_doubt == basis[1])
+        memory[f"{name} basis"] = basis
         room_m3 = self._envelope_m3[-1] - storage_m3
         guard_m3s = latest_m3s + rise_m3s - room_m3 / short_horizon_s(now)
         guard_m3s = np.minimum(guard_m3s, self._most_m3s(now, latest_m3s, rise_m3s))

@@ -163,7 +163,9 @@ def _followed(
             for n, each in moving.items()
             if n != name
         )
-        sound = [e.value for n, e in moving.items() if n != name and not before.sensors[n].doubt]
+        sound = [
+            e.value for n, e in moving.items() if n != name and _may_be_right(before.sensors[n])
+        ]
         moved_m = min((each - own.value for each in sound if own), key=abs, default=0.0)
         follower = SensorFollower(step, name, limits, Others(seconded, moved_m, staff_m3s))
         if sensor := follower.follow(before.sensors.get(name)):
@@ -172,6 +174,11 @@ def _followed(
                 sensor = staff.cleared(sensor, cleared_s)
             found[name] = sensor
     return found
+
+
+def _may_be_right(sensor: Sensor) -> bool:
+    """One that only the runoff model contradicts may have seen a flood that the model missed."""
+    return sensor.doubt is None or (sensor.doubt.kind == "inflow" and not sensor.doubt.confirmed)
 
 
 def _second_each_other(one: Sample, other: Sample, tolerance_m: float) -> bool:

@@ -98,10 +98,14 @@ def is_a_jump(
     slack_m += period.depth_m(_RELEASE_ERROR * abs(flows.outflow_m3s) + period.release_change_m3s)
     # Until the pool has shown its inflow, a model that has just started is no guide to it.
     most_m3s = growth * max(inflows_m3s) if fast or own_m3s is not None else math.inf
-    # A pool that rises very fast is being filled by pumps or gates, which can stop at once.
-    least_m3s = min(*inflows_m3s, flows.outflow_m3s + _FAST_RISE_M_S * flows.area_m2) / growth
+    least_m3s = min(*inflows_m3s, _lasting_m3s(flows)) / growth
     beyond_m3s = max(period.balance_m3s - most_m3s, least_m3s - period.balance_m3s)
     return period.depth_m(beyond_m3s) > slack_m
+
+
+def _lasting_m3s(flows: Flows) -> float:
+    """A pool that rises faster than by this is filled by pumps or gates, which can stop at once."""
+    return flows.outflow_m3s + _FAST_RISE_M_S * flows.area_m2
 
 
 class FlatRun(NamedTuple):
@@ -141,12 +145,19 @@ def had_waves(track: Track, until_s: float) -> bool:
 def extended(run: FlatRun, level_m: float, period: Period, by_gauge: bool) -> FlatRun:
     """The model gives only the change since the run began, so that its bias does not count."""
     flows, run = period.flows, run._replace(identical=run.identical and level_m == run.level_m)
+    if run.inflow_m3s is not None and not run.repeats:
+        run = run._replace(inflow_m3s=min(run.inflow_m3s, _lasting_m3s(flows)))
     if flows.gauged_m3s is not None and by_gauge:
         inflows_m3s = [flows.gauged_m3s * each for each in (1.0, 0.7, 1.3)]
     elif period.modelled_m3s is not None and run.modelled_m3s is not None:
         first_m3s = flows.outflow_m3s if run.inflow_m3s is None else run.inflow_m3s
         change_m3s = period.modelled_m3s - run.modelled_m3s
-        inflows_m3s = [max(first_m3s + change_m3s * each, 0.0) for each in (1.0, 0.5, 2.0)]
+        eased_m3s = first_m3s - 0.4 * max(first_m3s - flows.outflow_m3s, 0.0)
+        inflows_m3s = [
+            max(base_m3s + change_m3s * share, 0.0)
+            for base_m3s in (first_m3s, eased_m3s)
+            for share in (1.0, 0.5, 2.0)
+        ]
         if run.inflow_m3s is None:
             inflows_m3s = [period.modelled_m3s, *inflows_m3s[1:]]
     elif run.inflow_m3s is not None and run.identical:
