@@ -369,3 +369,12 @@ def test_the_mean_inflow_over_a_silence_closes_no_gate():
     pool.run(3).fault().run(0.25)
     assert "after a gap in the readings" in pool.advice.text
     assert pool.advice.release_m3s >= sound_m3s
+
+
+def test_staff_readings_outrank_an_inflow_gauge_that_has_failed_as_well():
+    pool = Lake(lake(inflow=True)).run(2).freeze().fault("inflow", reads=100.0)
+    pool.inflow_m3s = 600
+    for _ in range(6):
+        pool.run(0.5).enter()
+    assert pool.run(0.5).report.inflow_m3s == pytest.approx(600, rel=0.1)
+    assert pool.error_m < 0.05

@@ -349,7 +349,8 @@ def _gauge_is_wrong(
     """
     for each in belief.sensors.values():
         excused = limits and each.balance.failing and is_excused(each, limits)
-        if excused or each.balance.gauge_is_blamed:
+        outranked = belief.in_doubt and each.doubt and each.doubt.evidence == "staff"
+        if excused or outranked or each.balance.gauge_is_blamed:
             return True
     estimates, gauged_m3s = [e.estimate for e in latest if e.estimate], step.gauged.value or 0.0
     unexplained = step.most_m3s is not None and gauged_m3s > step.most_m3s

@@ -23,6 +23,7 @@ _LATELY_S, _FEWEST_TO_FIT = 300.0, 8  # so many readings in this time are smooth
 _MOST_JUMPS = 3  # in a row, none of which the next reading explains
 _UNKNOWN_RISE_M_S = 1 / 3600
 _GAUGE_ERROR = 0.15
+_STAFF_ERROR, _STAFF_ERROR_M_S = 0.4, 0.05 / 3600  # of an inflow from staff readings
 _FLICKER_M = 0.05
 
 
@@ -368,7 +369,7 @@ class SensorFollower:
         else:
             run = checks.flat_run(step, after.time_s, after.read_m, after.estimate)
         balance = checks.balanced(step, before.balance, period, *limits) if limits else Balance()
-        proved_wrong = before.doubt and (before.doubt.frozen or before.doubt.drifts)
+        proved_wrong = before.doubt and (before.doubt.frozen or before.doubt.confirmed)
         if balance.failing and not (balance.gauge_is_blamed or proved_wrong):
             moves = not (run.identical and run.repeats >= 2)
             blamed = checks.blames_the_inflow_gauge(step, balance, self._others.agree, moves)
@@ -396,8 +397,11 @@ class SensorFollower:
         still = sensor.is_frozen or (doubted and doubted.frozen and sensor.repeats)
         if answered and not (still or (doubted and doubted.drifts)):
             return "changes"
-        if period and period.flows.gauged_m3s is not None and not blamed:
-            return "gauge"
+        if period and (gauged_m3s := period.flows.gauged_m3s) is not None and not blamed:
+            staff_m3s = gauged_m3s if others.staff_m3s is None else others.staff_m3s
+            slack_m3s = _STAFF_ERROR * max(gauged_m3s, staff_m3s)
+            if abs(staff_m3s - gauged_m3s) <= slack_m3s + _STAFF_ERROR_M_S * period.flows.area_m2:
+                return "gauge"
         if others.staff_m3s is not None:
             return "staff"
         return "none" if period is None or period.modelled_m3s is None else "model"

@@ -51,12 +51,11 @@ def compared(step: PoolStep, name: str, sensor: Sensor, entry: Sample | None) ->
     if sensor.repeats >= 2 and not sensor.is_frozen and doubted.kind != "step":
         doubted = doubted._replace(kind="frozen", frozen=(sensor.time_s, sensor.read_m))
     level_m = sensor.read_m - off_m
-    drifts = doubted.confirmed and abs(level_m - doubted.level_m) > then.differs_m
-    drifts = drifts and doubted.evidence == "changes"
+    drifts = doubted.staff_off_m is not None and abs(off_m - doubted.staff_off_m) > then.differs_m
     if doubted.evidence != "changes" or doubted.frozen or drifts:
         level_m = entry.value + _rise_m_s(step, sensor, entry) * (sensor.time_s - entry.time_s)
     doubted = doubted._replace(
-        level_m=level_m, error_m=0.0, widest_m=max(doubted.widest_m, abs(off_m)), confirmed=True,
+        level_m=level_m, error_m=0.0, widest_m=max(doubted.widest_m, abs(off_m)), staff_off_m=off_m,
         drifts=doubted.drifts or drifts,
     )  # fmt: skip
     return replace(sensor, doubt=doubted, compared_s=entry.time_s)
