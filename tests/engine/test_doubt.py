@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from forebay.records import Advice, Measurement, ModeChange, Move, PoolReport, Quality, Tick
 from lakes import LAKE, Lake, lake
 from plant import AUTOMATIC, CALM, Room
-from sites import HEAD, Bench, of_kind, site_file
+from sites import HEAD, Bench, of_kind, series, site_file
 
 TWO, THREE = ("pool", "radar"), ("pool", "radar", "float")
 
@@ -170,7 +170,7 @@ def test_a_staff_reading_does_not_clear_a_frozen_sensor_that_the_pool_passes():
 def test_with_no_other_evidence_the_last_level_stands_and_no_gate_is_closed():
     pool = Lake(LAKE, level_m=116, inflow_m3s=700, release_m3s=300).run(2)
     sound_m3s = pool.advice.release_m3s
-    assert "the last level that was trusted" in pool.freeze().run(6).advice.text
+    assert "the last level and inflow that were trusted" in pool.freeze().run(6).advice.text
     assert min(each.release_m3s for each in of_kind(Advice, pool.events)[8:]) >= sound_m3s > 200
 
 
@@ -378,3 +378,54 @@ def test_staff_readings_outrank_an_inflow_gauge_that_has_failed_as_well():
         pool.run(0.5).enter()
     assert pool.run(0.5).report.inflow_m3s == pytest.approx(600, rel=0.1)
     assert pool.error_m < 0.05
+
+
+@pytest.mark.parametrize(("gauges", "waves_m"), [(TWO, 0.0), (("pool",), 0.01)])
+def test_an_inflow_gauge_that_jumps_on_a_dry_day_opens_no_gate_however_long_it_lasts(
+    gauges, waves_m
+):
+    pool = Lake(lake(gauges=gauges, inflow=True), 110, 5, 5, waves_m).run(2)
+    pool.fault("inflow", reads=900.0).run(1)
+    assert "inflow seems to be at fault" in pool.alarm("lake:balance").cause
+    pool.enter()
+    for _ in range(10):
+        assert (pool.run(1).error_m < 0.05, pool.advice.release_m3s < 60) == (True, True)
+
+
+def test_a_staff_reading_that_clears_a_flat_sensor_keeps_the_inflow_gauge_out():
+    pool = Lake(lake(inflow=True), 110, 5, 5, waves_m=0).run(2).fault("inflow", reads=900.0)
+    assert pool.run(1).error_m > 0.5
+    assert pool.enter().run(9).error_m < 0.05
+
+
+def test_a_cloudburst_explains_a_sudden_rise():
+    pool = Lake(lake(model=True).replace("15 min", "1 h"), 110, 5, 5).run(4)
+    pool.rain_mm_h = 60
+    pool.run(1).rain_mm_h, pool.inflow_m3s = 0, 1500
+    pool.run(1).inflow_m3s = 5
+    assert (pool.run(3).is_trusted, pool.error_m < 0.05) == (True, True)
+
+
+def test_the_advice_says_what_a_stepped_sensor_would_call_for():
+    advice = stepped(3.0, inflow_m3s=700).advice
+    assert advice.release_m3s == 100 < advice.alternatives[0].release_m3s
+    assert "read the staff gauge; if pool is right, at 11" in advice.text
+
+
+def test_the_inflow_does_not_collapse_in_the_first_hour_of_a_frozen_sensor():
+    pool = Lake(LAKE, inflow_m3s=700, waves_m=0).run(2).freeze().run(0.5)
+    assert (pool.is_trusted, pool.report.inflow_m3s) == (False, pytest.approx(700, rel=0.1))
+
+
+def test_a_pool_whose_inflow_is_lost_gets_no_forecast_and_one_that_stepped_keeps_it():
+    site = LAKE.replace("[reservoirs.lake]\n", '[reservoirs.lake]\nto = "river"\n')
+    site += (
+        '[reaches.river]\nmethod = "lag"\nlag = "1 h"\n[forecast]\nmembers = 10\nhorizon = "6 h"\n'
+    )
+    forecast = Lake(site, inflow_m3s=700).run(2).freeze().run(3).forecast()
+    assert "lake" not in {each.place for each in forecast.series}
+    pool = stepped(site=site)
+    pool.inflow_m3s = 450
+    assert series(pool.run(3).forecast(), "lake", "inflow").median[1] == pytest.approx(
+        450, rel=0.15
+    )

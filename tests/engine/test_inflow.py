@@ -277,3 +277,11 @@ def test_a_crest_that_is_read_to_a_centimetre_is_not_a_frozen_sensor():
         assert (
             bench.step(pool=108 + level_cm / 100, valve=90).last(PoolReport).level_quality == "good"
         )
+
+
+def test_a_seiche_is_learned_and_not_taken_for_inflow():
+    bench = Bench(UNGAUGED.replace("20e6", "400e6"))
+    for at in range(500):
+        bench.step(pool=round(108 + 0.04 * np.sin(2 * np.pi * at * 5 / 66), 3), valve=5)
+    # The swing itself is an inflow of 1,270 m3/s.
+    assert max(each.inflow_m3s for each in of_kind(PoolReport, bench.events)[72:]) < 60

@@ -64,7 +64,7 @@ def test_dam_safety_keeps_its_last_bound_until_the_pool_is_seen_to_fall():
     pool.fault(by_m=-3).run(0.5)
     pool.inflow_m3s = 300
     assert pool.run(3).restart().run(1).advice.trace[0].low_m3s == pytest.approx(bound_m3s)
-    assert "the safety keeps the bound that it last gave" in pool.advice.text
+    assert "the safety still asks for the release that it did before" in pool.advice.text
     pool.inflow_m3s = 100
     assert pool.run(1).advice.release_m3s <= 100
 

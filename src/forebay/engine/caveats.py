@@ -29,7 +29,8 @@ def caveats_of(
     ]
     for rule, bounds in decision.weighing.bounds.items():
         if any(fact[0] == HELD for fact in bounds.facts):
-            text = f"{label_of(rule, pool.reservoir)} keeps the bound that it last gave"
+            label = label_of(rule, pool.reservoir)
+            text = f"{label} still asks for the release that it did before the doubt"
             doubts.append((Quality.ESTIMATED, text))
         if not bounds.checked:
             cause = f" ({bounds.note})" if bounds.note else ""
@@ -50,6 +51,8 @@ def _of_the_pool(model: Model, frame: Frame, name: str, decision: Decision) -> D
         yield belief.level.quality, f"the pool level is {belief.level.quality} (by {by})"
     for gauge, cause in belief.doubts.items():
         yield Quality.GOOD, f"{gauge} is in doubt, as it {cause}"
+    if belief.in_doubt and belief.level.quality is Quality.SUSPECT:
+        yield Quality.SUSPECT, "read the staff gauge"
     if outvoted := belief.vote.outvoted if belief.vote.agreeing else []:
         yield Quality.GOOD, f"{' and '.join(outvoted)} outvoted by the other pool gauges"
     if not pool.curve.bottom_m - 1e-3 <= decision.situation.level_m[0] <= pool.curve.top_m:

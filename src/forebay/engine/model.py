@@ -135,7 +135,12 @@ class Model:
         return {
             name: Gauged(flow_m3s, beliefs[name].doubt_m3s if name in beliefs else 0.0)
             for name, (flow_m3s, quality) in seen.items()
-            if flow_m3s is not None and quality in (Quality.GOOD, Quality.ESTIMATED)
+            # A pool with nothing modelled above it has no model to poison, and no other inflow.
+            if flow_m3s is not None
+            and (
+                quality in (Quality.GOOD, Quality.ESTIMATED)
+                or (name in beliefs and not self.basin.upstream[name])
+            )
         }
 
     def _with_routed_meters(self, frame: Frame, end_s: float) -> Frame:
@@ -173,9 +178,10 @@ class Model:
             limit = before.rain_limit.after(self._step_s, fallen, usual_m3s)
             before = replace(before, rain_limit=limit)
             most_m3s = limit.most_m3s(sum(areas_m2.values()), modelled_m3s)
+        is_known = all(rain[each].value is not None for each in areas_m2 or ())
         step = PoolStep(
             self.basin.pools[name], self.observer, frame.basin.pools[name], around, modelled_m3s,
-            before.inflow.value, most_m3s,
+            before.inflow.value, most_m3s, before.rain_limit.rain_m3s * is_known,
         )  # fmt: skip
         return believe(step, before, self._balance_limits.get(name))
 

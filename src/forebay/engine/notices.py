@@ -42,7 +42,7 @@ def standing(model: Model, frame: Frame, since_s: float) -> Standing:
             if (doubt := sensor.doubt) and (gauge, "silent") not in found:
                 found[gauge, _KINDS.get(doubt.kind, doubt.kind)] = f"it {doubt.cause}"
             if doubt and doubt.kind == "frozen" and belief.in_doubt:
-                found[name, "stuck"] = f"{gauge} {doubt.cause}"
+                found[name, "stuck"] = f"{gauge} seems to be stuck: it {doubt.cause}"
     return found
 
 

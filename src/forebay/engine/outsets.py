@@ -33,6 +33,12 @@ def outset_of(
                     f"{name} has no level, so neither it nor the river below is forecast",
                 )
             )
+        elif frame.pools[name].in_doubt and model.inflow(frame, name).value is None:
+            unknown |= {name, *site.downstream_of(name)}
+            text = (
+                f"the inflow to {name} is not known, so neither it nor the river below is forecast"
+            )
+            doubts.append((Quality.SUSPECT, text))
     for name, point in site.control_points.items():
         own = observer.latest(point.gauge, frame.time_s)
         if correlation := point.correlation:
@@ -96,7 +102,9 @@ def _of_catchments(model: Model, frame: Frame) -> Doubts:
 
 def _of_pools(model: Model, frame: Frame) -> Doubts:
     for name, belief in frame.pools.items():
-        if not model.basin.upstream[name]:
+        if not model.basin.upstream[name] and belief.inflow.value is None:
+            yield Quality.SUSPECT, f"the inflow to {name} is not known at present"
+        elif not model.basin.upstream[name]:
             yield Quality.ESTIMATED, f"the inflow to {name} is taken to stay as it is"
         if name in model.routed_from_m or belief.level.value is None:
             continue

@@ -8,32 +8,36 @@ from dataclasses import replace
 
 import numpy as np
 
-from forebay.config.outlets.rated import Pumps
 from forebay.engine.advice import advise
 from forebay.engine.model import Frame, Model
+from forebay.engine.pools.belief import Belief
 from forebay.records import Advice, Alternative, Quality
 from forebay.rules.policy import Decision
 
 
 def rival_gauges(model: Model, frame: Frame, name: str) -> list[str]:
-    """Those in dispute, or a doubted one that would matter if it were right after all.
-
-    That is one that reads higher than the flows account for, or has a pump running dry.
-    """
+    """Those in dispute, or a doubted one that is set aside but may be right after all."""
     belief = frame.pools[name]
     if belief.is_disputed:
         return belief.vote.outvoted
     if belief.vote.agreeing or belief.level.quality is not Quality.SUSPECT:
         return []
-    reservoir = model.site.reservoirs[name]
-    high_m = (belief.level.value or 0.0) + reservoir.agreement_m
-    intakes_m = [each.intake_m for each in reservoir.outlets.values() if isinstance(each, Pumps)]
-    rivals = []
-    for gauge, level_m in belief.vote.levels_m:
-        if (doubt := belief.sensors[gauge].doubt) and not doubt.confirmed:
-            higher = doubt.kind in ("balance", "inflow") and level_m > high_m
-            rivals += [gauge] * bool(higher or level_m <= max(intakes_m, default=-np.inf))
-    return rivals
+    within_m = model.site.reservoirs[name].agreement_m
+    apart = [
+        (level_m, gauge)
+        for gauge, level_m in belief.vote.levels_m
+        if (doubt := belief.sensors[gauge].doubt)
+        and not (doubt.confirmed or doubt.frozen)
+        and abs(level_m - (belief.level.value or 0.0)) > within_m
+    ]
+    return [max(apart)[1]] if apart else []
+
+
+def _restrains(belief: Belief, gauge: str) -> bool:
+    """Whether a doubted sensor may have seen a flood that the flows have missed."""
+    sensor = belief.sensors[gauge]
+    higher = (sensor.read_m or 0.0) > (belief.level.value or 0.0)
+    return higher and bool(sensor.doubt and sensor.doubt.kind in ("balance", "inflow"))
 
 
 def advise_among(
@@ -53,10 +57,12 @@ def advise_among(
         parts.append(f"if {gauge} is right, at {say(level_m, 'm')}, {each.text.split(';')[0]}")
     # A gauge alone has no move in common, nor have gates whose positions are not known.
     known = not np.isnan(decisions[0].situation.start).any() and len(rivals) + bool(own) > 1
+    known &= not own or _restrains(belief, rivals[0])
     common = _common(model, name, [own, *decisions] if own else decisions, own) if known else own
     advice = advise(model, frame, name, common or decisions[0], advice_id)
     if own:
-        text = "; ".join([advice.text, *parts])
+        same = alternatives[0].settings == advice.settings
+        text = "; ".join([advice.text, *parts * (not same)])
     elif common and advice.action == "move":
         both = (
             f"the pool's gauges disagree, but {'both' if len(rivals) == 2 else 'all'} call for this"

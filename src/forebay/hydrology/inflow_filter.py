@@ -30,6 +30,7 @@ _TRICKLE_M_S = 0.022 / _HOUR_S  # changes are shares of the inflow plus what lif
 # The balance is used as it is where its noise is under the first share of it. Above the second
 # share only the filters count. Both grow with the period, in which a river changes more.
 _EXACT, _SMOOTHED = 0.1, 0.2
+_SEICHE_NOISE = 2.0  # a seiche counts as noise of this many times its height
 _MOST_DEVIATIONS = 4.0  # from the balance
 
 
@@ -42,6 +43,7 @@ class Period(NamedTuple):
     noise_m: float  # the standard deviation to expect of a level
     release_error_m3s: float = 0.0  # likewise of the mean release
     change_m3s: float = 0.0  # in the inflow since the last period, by the runoff model
+    seiche_m: float = 0.0  # the height of the lake's slow oscillation
 
 
 class Estimate(NamedTuple):
@@ -106,6 +108,7 @@ def update(before: Estimate, period: Period) -> Estimate:
     covariances[:, 0, 0] += (period.release_error_m3s * hours) ** 2
 
     misses, variances = states[:, 0].copy(), covariances[:, 0, 0] + (_NOISE * noise) ** 2
+    variances += (_SEICHE_NOISE * period.seiche_m * period.area_m2 / _HOUR_S) ** 2
     gains = covariances[:, 0] / variances[:, None]
     states -= gains * misses[:, None]
     covariances -= gains[:, :, None] * covariances[:, None, 0]
@@ -124,6 +127,7 @@ def update(before: Estimate, period: Period) -> Estimate:
 def _near_the_balance_m3s(estimate: Estimate, period: Period, noise_share: float) -> float:
     noise_m3s = math.sqrt(2) * period.noise_m * period.area_m2 / period.span_s
     shown_m3s, balance_m3s = noise_m3s * noise_share, period.inflow_m3s
+    shown_m3s = math.hypot(shown_m3s, noise_m3s * period.seiche_m / period.noise_m)
     most_m3s = _MOST_DEVIATIONS * math.hypot(max(noise_m3s, shown_m3s), period.release_error_m3s)
     off_m3s = min(max(estimate.inflow_m3s - balance_m3s, -most_m3s), most_m3s)
     share = shown_m3s / max(abs(estimate.inflow_m3s), abs(balance_m3s) - 3 * shown_m3s, 1e-9)

@@ -28,6 +28,7 @@ class Balances:
     def balance(self, alarm: Rated, held: bool, frame: Frame, now_s: float) -> Finding:
         """It holds for as long as the flows contradict a sensor, or the doubt from that lasts."""
         name, belief = alarm.subject, frame.pools[alarm.subject]
+        inflow = self._site.reservoirs[name].inflow_gauge
         for gauge, sensor in belief.sensors.items():
             doubt = sensor.doubt
             if (
@@ -35,9 +36,12 @@ class Balances:
                 and belief.in_doubt
                 and (doubt.kind in ("balance", "inflow") or sensor.balance.failing)
             ):
-                return Finding(True, f"at {name}, {gauge} {doubt.cause}")
+                blamed = f"; {inflow} seems to be at fault, and is not used"
+                cause = (
+                    f"at {name}, {gauge} {doubt.cause}" + blamed * sensor.balance.gauge_is_blamed
+                )
+                return Finding(True, cause)
             if sensor.balance.failing and not doubt and gauge in belief.vote.agreeing:
-                inflow = self._site.reservoirs[name].inflow_gauge
                 cause = f"its level has been checked, so {inflow} or the release is wrong"
                 return Finding(True, f"the flows of {name} do not balance; {cause}")
         if self._site.reservoirs[name].inflow_gauge is None or name in self._model.routed_from_m:

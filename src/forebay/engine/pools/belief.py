@@ -33,11 +33,11 @@ _LONGEST_STAFF_PERIOD_S = 6 * 3600.0  # beyond which the runoff model knows the 
 NO_VOTE = Vote(None)
 STAFF_READING = "the staff reading"
 _SOURCES = {
-    "changes": "the changes that {} shows",
+    "changes": "the readings of {}",
     "gauge": "the water balance from the inflow gauge",
     "staff": "the water balance from the staff readings",
     "model": "the water balance from the runoff model",
-    "none": "the last level that was trusted",
+    "none": "the last level and inflow that were trusted",
 }
 
 
@@ -148,26 +148,34 @@ def _followed(
     step: PoolStep, before: Belief, limits: BalanceLimits | None, staff_m3s: float | None
 ) -> dict[str, Sensor]:
     names, tracks, found = step.reservoir.level_gauges, step.observer.logs.tracks, {}
-    moving = {
+    fresh = {
         name: sample
         for name in (names if len(names) > 1 else ())
         if (sample := newest(tracks[name], step.end_s, step.step_s)[0])
         and step.end_s - sample.time_s <= step.observer.site.gauges[name].silence_s
-        and name in before.sensors
-        and not (before.sensors[name].repeats and sample.value == before.sensors[name].read_m)
+    }
+    moving = {
+        name: sample
+        for name, sample in fresh.items()
+        if (last := before.sensors.get(name)) and not (last.repeats and sample.value == last.read_m)
     }
     for name in names:
-        own = newest(tracks[name], step.end_s, step.step_s)[0] if moving else None
+        own = fresh.get(name)
         seconded = own is not None and any(
             _second_each_other(own, each, step.reservoir.agreement_m)
             for n, each in moving.items()
+            if n != name
+        )
+        alike = own is not None and any(
+            _second_each_other(own, e, step.reservoir.agreement_m)
+            for n, e in fresh.items()
             if n != name
         )
         sound = [
             e.value for n, e in moving.items() if n != name and _may_be_right(before.sensors[n])
         ]
         moved_m = min((each - own.value for each in sound if own), key=abs, default=0.0)
-        follower = SensorFollower(step, name, limits, Others(seconded, moved_m, staff_m3s))
+        follower = SensorFollower(step, name, limits, Others(seconded, alike, moved_m, staff_m3s))
         if sensor := follower.follow(before.sensors.get(name)):
             cleared_s = tracks[name].cleared_s
             if cleared_s is not None and sensor.compared_s < cleared_s <= step.end_s:
@@ -193,7 +201,7 @@ def _sample(step: PoolStep, name: str, sensor: Sensor) -> Sample | None:
     gauge, run = step.observer.site.gauges[name], sensor.flat
     assert isinstance(gauge, LevelGauge)
     still = run and run.waves_have_stopped and sensor.time_s - run.since_s >= gauge.flat_after_s
-    suspect = held or sensor.jump or sensor.unexplained_m or still
+    suspect = held or sensor.jump or sensor.unexplained_m or still or (run and run.is_implausible)
     quality = Quality.SUSPECT if suspect else last.quality
     heard_s = max([last.time_s, *(e.time_s for e in step.observer.logs.tracks[name].held[-1:])])
     if step.end_s - heard_s > gauge.silence_s:
@@ -272,11 +280,15 @@ def _worked_level(step: PoolStep, belief: Belief, standing: Sample | None) -> _L
     if standing and standing.time_s >= sensor.time_s:
         return _Level(standing, STAFF_READING, givers)
     source, quality = _SOURCES[doubt.evidence].format(name), Quality.SUSPECT
-    if standing and doubt.confirmed:
-        source = f"{STAFF_READING}, carried on by {source}"
-        quality = Quality.ESTIMATED if doubt.error_m <= step.reservoir.agreement_m else quality
-    elif doubt.evidence == "changes" and doubt.kind == "step":
+    say, off_m = step.observer.site.site.units.say, doubt.level_m - (sensor.read_m or 0.0)
+    if doubt.evidence == "changes" and doubt.kind == "step":
         source += ", with its step taken out"
+    elif doubt.evidence == "changes" and abs(off_m) > step.reservoir.wave_noise_m:
+        source += f", {'plus' if off_m > 0 else 'less'} {say(abs(off_m), 'm')}"
+    if standing and doubt.confirmed:
+        since = f"the changes of {name}" if doubt.evidence == "changes" else source
+        source = STAFF_READING + f", and since then {since}" * (doubt.evidence != "none")
+        quality = Quality.ESTIMATED if doubt.error_m <= step.reservoir.agreement_m else quality
     return _Level(Sample(sensor.time_s, doubt.level_m, quality), source, givers)
 
 
@@ -307,6 +319,8 @@ def _with_inflow(
         after = replace(after, balance_m3s=fmean(balances_m3s))
     if step.gauged.value is not None and not _gauge_is_wrong(step, after, latest, limits):
         return replace(after, inflow=step.gauged)
+    if latest and all(e.flat and e.flat.is_implausible for e in latest) and before.estimated_s:
+        latest = []  # the inflow is not taken from a level that may have frozen
     if len(latest) == 1 and latest[0].unexplained_m and step.modelled_m3s is not None:
         excused = limits is None or is_excused(latest[0], limits) or len(after.vote.levels_m) > 1
         if not excused:

@@ -19,6 +19,7 @@ Kind = Literal["step", "frozen", "balance", "inflow", "staff"]
 _HOUR_S = 3600.0
 _GROWS_S = 1800.0  # an inflow changes by no more than a factor of e in this time
 _FAST_RISE_M_S = 2 / _HOUR_S
+_GAUGE_JUMP = 2.0  # times that, for an inflow gauge to have jumped
 _RELEASE_ERROR = 0.3  # a share of it, where the inflow is not gauged
 _UNMETERED_M_S, _UNMETERED_M3S = 0.02 / _HOUR_S, 1.0  # losses that the site file may leave out
 _FLAT_MEMORY_S, _GAIN_MEMORY_S = 6 * _HOUR_S, 4 * _HOUR_S
@@ -50,6 +51,11 @@ class Period(NamedTuple):
 
     def depth_m(self, flow_m3s: float) -> float:
         return flow_m3s * self.flows.span_s / self.flows.area_m2
+
+
+def release_slack_m3s(period: Period) -> float:
+    """How far the release may be out, where no inflow gauge checks it."""
+    return _RELEASE_ERROR * abs(period.flows.outflow_m3s) + period.release_change_m3s
 
 
 def timing_error_m3s(flows: Flows, *others_m3s: float | None) -> float:
@@ -95,9 +101,10 @@ def is_a_jump(
         return True
     growth = math.exp(min(flows.span_s / _GROWS_S / (3 if fast else 1), 20))
     slack_m = max(gauge.spike_m, 7 * step.reservoir.wave_noise_m)
-    slack_m += period.depth_m(_RELEASE_ERROR * abs(flows.outflow_m3s) + period.release_change_m3s)
+    slack_m += period.depth_m(release_slack_m3s(period))
     # Until the pool has shown its inflow, a model that has just started is no guide to it.
     most_m3s = growth * max(inflows_m3s) if fast or own_m3s is not None else math.inf
+    most_m3s = max(most_m3s, step.rain_m3s)
     least_m3s = min(*inflows_m3s, _lasting_m3s(flows)) / growth
     beyond_m3s = max(period.balance_m3s - most_m3s, least_m3s - period.balance_m3s)
     return period.depth_m(beyond_m3s) > slack_m
@@ -121,6 +128,11 @@ class FlatRun(NamedTuple):
     identical: bool = True
     owed_m: float = 0.0  # how far the flows should have moved the pool
     least_owed_m: float = 0.0  # the same, allowing for their errors
+
+    @property
+    def is_implausible(self) -> bool:
+        """Whether the flows are against it already, though not yet enough for a lasting doubt."""
+        return self.identical and bool(self.unexplained) and abs(self.least_owed_m) >= _OWED_M / 2
 
     @property
     def waves_have_stopped(self) -> bool:
@@ -217,6 +229,7 @@ class Balance(NamedTuple):
     failing: bool = False
     gauged_m3s: float | None = None  # in the last period
     gauge_is_blamed: bool = False  # for this failure, by the rest of the evidence
+    gauge_jumped_s: float = math.inf  # how long ago it rose faster than a river can
     gauge_is_flat: bool = False  # that was the same as in the period before
 
 
@@ -239,7 +252,14 @@ def balanced(
     excess = max(_excess(step, short), _excess(step, long))
     failing = excess > (0.6 if before.failing else 1.0)
     blamed = failing and before.gauge_is_blamed
-    return Balance(short, long, failing, gauged_m3s, blamed, gauged_m3s == before.gauged_m3s)
+    last_m3s = gauged_m3s if before.gauged_m3s is None else max(before.gauged_m3s, 0.0)
+    jumped = gauged_m3s > _GAUGE_JUMP * math.exp(min(flows.span_s / _GROWS_S, 20)) * (
+        last_m3s + _UNMETERED_M3S
+    )
+    jumped_s = 0.0 if jumped else before.gauge_jumped_s + flows.span_s
+    return Balance(
+        short, long, failing, gauged_m3s, blamed, jumped_s, gauged_m3s == before.gauged_m3s
+    )
 
 
 def _excess(step: PoolStep, sums: Volumes) -> float:
@@ -268,16 +288,21 @@ def unbalanced(step: PoolStep, balance: Balance) -> Contradiction | None:
 
 
 def blames_the_inflow_gauge(
-    step: PoolStep, balance: Balance, peers_agree: bool, moves: bool
+    step: PoolStep, balance: Balance, peers_agree: bool, moves: bool, alive: bool
 ) -> bool:
     """Whether the rest of the evidence sides with the level sensor, where the balance fails.
 
     It takes more to side with a sensor that reads low, since that is how dams are overtopped.
+    It is `alive` if it moves, or another reads the same.
     """
     sums, modelled = _worst(step, balance), step.modelled_m3s is not None
     pool_m, gauge_m, model_m = sums[:3]
     if sums.gap_m < 0:
         if step.most_m3s is not None and (balance.gauged_m3s or 0.0) > step.most_m3s:
+            return True
+        # A pump does start at once.
+        jumped = balance.gauge_jumped_s <= sums.span_s and not step.reservoir.filling_pumps
+        if jumped and alive and gauge_m > 2 * max(pool_m, model_m):
             return True
         nearer = abs(pool_m - model_m) < abs(gauge_m - model_m) / 2
         return moves and modelled and nearer and gauge_m > 2 * max(pool_m, model_m)
@@ -304,8 +329,7 @@ def unexplained_m(
         return 0.0
     # Once the sensor is in doubt for it, it takes a plainly possible inflow to end it.
     deviations = 1.5 if not before_m else -1.0 * (abs(before_m) > 2 * step.reservoir.agreement_m)
-    slack_m3s = period.release_change_m3s + deviations * estimate.doubt_m3s
-    slack_m3s += _RELEASE_ERROR * abs(flows.outflow_m3s)
+    slack_m3s = release_slack_m3s(period) + deviations * estimate.doubt_m3s
     lost_m3s = _UNMETERED_M3S + _UNMETERED_M_S * flows.area_m2
     too_high = step.most_m3s is not None and inflow_m3s > step.most_m3s + slack_m3s
     too_low = bool(step.reservoir.outlets) and inflow_m3s < -slack_m3s - lost_m3s

@@ -39,6 +39,7 @@ class PoolStep:
     modelled_m3s: float | None
     believed_m3s: float | None  # the inflow at the start of the step
     most_m3s: float | None  # the greatest inflow that rain can explain, where that is known
+    rain_m3s: float  # the flow of the recent rain, if it all ran off at once
     _gates: dict[tuple[float, float, float], Gates] = field(default_factory=dict)
 
     def __post_init__(self) -> None:

@@ -18,6 +18,7 @@ from forebay.engine.pools.flows import PoolStep
 from forebay.engine.track import LONGEST_PERIOD_S, Sample, Track
 from forebay.hydrology import inflow_filter
 from forebay.hydrology.inflow_filter import Estimate
+from forebay.hydrology.seiche import Seiche
 
 _LATELY_S, _FEWEST_TO_FIT = 300.0, 8  # so many readings in this time are smoothed by a line
 _MOST_JUMPS = 3  # in a row, none of which the next reading explains
@@ -39,6 +40,7 @@ class Sensor:
     jumps: int = 0
     flat: FlatRun | None = None
     balance: Balance = Balance()  # noqa: RUF009
+    seiche: Seiche = Seiche()  # noqa: RUF009
     gained_m: float = 0.0  # lately, beyond the modelled inflow
     unexplained_m: float = 0.0
     doubt: Doubt | None = None
@@ -76,6 +78,7 @@ class Others(NamedTuple):
     """What else speaks of the level."""
 
     agree: bool  # another sensor that moves reads the same
+    alike: bool  # another reads the same, whether it moves or not
     moved_m: float  # how far a sound sensor is from this one, if that one has been moving
     staff_m3s: float | None  # the inflow that recent staff readings give
 
@@ -129,6 +132,8 @@ def with_inflow(step: PoolStep, before: Sensor, sample: Sample, period: Period |
         guesses_m3s = step.believed_m3s, flows.gauged_m3s, step.modelled_m3s, flows.outflow_m3s
         guess_m3s = next(each for each in guesses_m3s if each is not None)
         estimate = inflow_filter.start(guess_m3s, flows.area_m2, noise_m, flows.span_s)
+    gain_m = period.depth_m(period.balance_m3s + checks.release_slack_m3s(period))
+    seiche = before.seiche.after(gain_m, flows.span_s, noise_m * estimate.noise_share)
     change_m3s = (step.modelled_m3s or 0.0) - (before.modelled_m3s or step.modelled_m3s or 0.0)
     measured = (
         flows.span_s,
@@ -141,7 +146,10 @@ def with_inflow(step: PoolStep, before: Sensor, sample: Sample, period: Period |
         after,
         release_m3s=flows.release_now_m3s,
         modelled_m3s=step.modelled_m3s,
-        estimate=inflow_filter.update(estimate, inflow_filter.Period(*measured, change_m3s)),
+        estimate=inflow_filter.update(
+            estimate, inflow_filter.Period(*measured, change_m3s, seiche.height_m)
+        ),
+        seiche=seiche,
         balance_m3s=period.balance_m3s,
     )
 
@@ -313,7 +321,7 @@ class SensorFollower:
         say = self._step.observer.site.site.units.say
         if before.doubt is None:
             cause = f"stepped {'up' if size_m > 0 else 'down'} by {say(abs(size_m), 'm')}"
-            found = Contradiction("step", f"{cause}, faster than water can", size_m)
+            found = Contradiction("step", f"{cause}, more than the flows account for", size_m)
             before = replace(
                 before, doubt=doubt.begun(found, sample.time_s, before.read_m + size_m)
             )
@@ -371,8 +379,9 @@ class SensorFollower:
         balance = checks.balanced(step, before.balance, period, *limits) if limits else Balance()
         proved_wrong = before.doubt and (before.doubt.frozen or before.doubt.confirmed)
         if balance.failing and not (balance.gauge_is_blamed or proved_wrong):
-            moves = not (run.identical and run.repeats >= 2)
-            blamed = checks.blames_the_inflow_gauge(step, balance, self._others.agree, moves)
+            others, moves = self._others, not (run.identical and run.repeats >= 2)
+            alive = moves or (others.alike and not run.had_waves)
+            blamed = checks.blames_the_inflow_gauge(step, balance, others.agree, moves, alive)
             balance = balance._replace(gauge_is_blamed=blamed)
         gained_m = checks.gained_m(before.gained_m, period)
         gap_m = checks.unexplained_m(step, before.unexplained_m, gained_m, period, estimate)

@@ -103,7 +103,10 @@ def cleared(sensor: Sensor, time_s: float) -> Sensor:
         return replace(sensor, compared_s=time_s)
     run = sensor.flat and sensor.flat._replace(owed_m=0.0, least_owed_m=0.0, inflow_m3s=None)
     found_s = time_s if sensor.balance.failing or sensor.unexplained_m else sensor.cleared_s
-    return replace(sensor, doubt=None, flat=run, cleared_s=found_s, compared_s=time_s)
+    balance = sensor.balance._replace(gauge_is_blamed=sensor.balance.failing)
+    return replace(
+        sensor, doubt=None, flat=run, balance=balance, cleared_s=found_s, compared_s=time_s
+    )
 
 
 def _rise_m_s(step: PoolStep, sensor: Sensor, entry: Sample) -> float:
