@@ -16,7 +16,7 @@ from invariants import judge
 
 pytestmark = pytest.mark.slow
 # Each of these once failed.
-FOUND = (89, 115, 117, 228, 244, 1000, 1117, 1182, 1195, 1197, 1198, 5039)
+FOUND = (89, 115, 117, 228, 244, 1000, 1117, 1182, 1195, 1197, 1198, 5039, 5068, 5101)
 
 
 @pytest.mark.parametrize("seed", [*range(1, 9), *FOUND])

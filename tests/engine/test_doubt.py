@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from forebay.records import Advice, Measurement, ModeChange, Move, PoolReport, Quality, Tick
+from forebay.records import Advice, Alarm, Measurement, ModeChange, Move, PoolReport, Quality, Tick
 from lakes import LAKE, Lake, lake
 from plant import AUTOMATIC, CALM, Room
 from sites import HEAD, Bench, of_kind, series, site_file
@@ -429,3 +429,11 @@ def test_a_pool_whose_inflow_is_lost_gets_no_forecast_and_one_that_stepped_keeps
     assert series(pool.run(3).forecast(), "lake", "inflow").median[1] == pytest.approx(
         450, rel=0.15
     )
+
+
+def test_a_silent_sensor_is_not_doubted_for_what_the_pool_has_done_since():
+    pool = Lake(LAKE).run(2)
+    pool.errors["pool"], pool.inflow_m3s = None, 700
+    assert pool.run(1).enter(confirmed=True, after_s=-61).run(0.25).error_m < 0.2
+    sounded = {each.id for each in of_kind(Alarm, pool.events) if each.abnormal}
+    assert sounded & {"pool:silent", "lake:level-doubted"} == {"pool:silent"}

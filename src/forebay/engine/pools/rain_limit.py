@@ -12,7 +12,7 @@ _SLOW_RISE = 2.0
 _MARGIN_M3S_M2 = 0.05e-6
 _RAIN_MEMORY_S, _FLOW_MEMORY_S = 18 * 3600.0, 12 * 3600.0
 _LEARNING_S = 3600.0  # in which the first estimates of the inflow settle
-_UNKNOWN_RAIN_MM_S = 10 / 3600
+_UNKNOWN_RAIN_MM_S = 30 / 3600  # while the rain gauges are silent, a severe storm is possible
 
 
 class RainLimit(NamedTuple):

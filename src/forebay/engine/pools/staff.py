@@ -88,7 +88,8 @@ def _at_the_time_of(step: PoolStep, name: str, sensor: Sensor, entry: Sample) ->
             return _Then(
                 read_m, agrees_m, agrees_m + _RATE_ERROR * abs(change_m) + _BEND_M_S * near_s
             )
-    if abs(apart_s := entry.time_s - sensor.time_s) > _FURTHEST_APART_S:
+    apart_s, silence_s = entry.time_s - sensor.time_s, step.observer.site.gauges[name].silence_s
+    if abs(apart_s) > _FURTHEST_APART_S or (apart_s > silence_s and not sensor.doubt):
         return None
     rise_m = _rise_m_s(step, sensor, entry) * apart_s
     agrees_m = within_m + _RATE_ERROR * abs(rise_m) + _RATE_ERROR_M_S * abs(apart_s)
