@@ -180,9 +180,9 @@ def require_size(unit: str, dimension: Dimension) -> float:
     return size
 
 
-def split_quantity(text: object, example: Dimension) -> tuple[float, str]:
-    """The number and the unit of a quantity such as "5565 ft"."""
-    sample = example.examples.split(",")[0].split()[0]
+def split_quantity(text: object, example: Dimension, sample: str = "") -> tuple[float, str]:
+    """The number and the unit of a quantity such as "5565 ft". A hint suggests `sample`."""
+    sample = sample or example.examples.split(",")[0].split()[0]
     match = _QUANTITY.fullmatch(str(text)[:100].replace("\u2212", "-"))
     if not match or not math.isfinite(number := float(match[1].replace("_", ""))):
         raise InputError(f'"{text}" is not a number with a unit; write it like "12.5 {sample}"')

@@ -274,3 +274,13 @@ def test_every_bulletin_is_valid_cap_whatever_the_names(schema, name):
 
 def test_the_schema_does_refuse_a_wrong_message(schema):
     assert not schema.is_valid(cap_of(signal(at(4.1)).staff).decode().replace("-00:00", "Z"))
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [("", "The likely range is"), ('crest = "Colmo tra $early e $late."', "Colmo tra")],
+)
+def test_a_range_of_times_is_given_only_if_they_differ(words, said):
+    room, _ = foreseen(RATED + f'[bulletin]\ntime_format = "%Y"\n{words}\n')
+    text = signal(room, "town").staff.text
+    assert (said in text, "between" in text) == (True, False)

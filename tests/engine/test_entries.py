@@ -1,10 +1,18 @@
 """A slip of the hand drives nothing, and an entry can be taken back with all that came of it."""
 
+import csv
+from contextlib import closing
+
 import pytest
 
 from field import stored
+from forebay.config.loading import load_site
+from forebay.console import views
+from forebay.errors import InputError
 from forebay.forecast.timetable import Timetable
-from forebay.records import Act, Bulletin, Forecast, Measurement, PoolReport, Quality
+from forebay.operator.inbox import hand_in
+from forebay.records import Act, Action, Alarm, Bulletin, Forecast, Measurement, PoolReport, Quality
+from forebay.storage.journal import Journal
 from lakes import LAKE, Lake, lake
 from sites import BOX, of_kind, series
 
@@ -166,3 +174,149 @@ def test_from_the_command_line(forebay, tmp_path):
     found = [(each.value, each.quality) for each in stored(tmp_path / "data", "pool")]
     assert found[-1] == (109.02, Quality.BAD)
     assert forebay("withdraw", tmp_path, "valve", "--reason", "Misread").status == 2
+
+
+def sense(town, level_m, after_s=30.0):
+    return town.read("bridge", level_m, town.now_s + after_s - town.start_s)
+
+
+def bridge(town):
+    return views.gauge_of(town.engine, "bridge", town.now_s)
+
+
+def contradicted(at_once=True):
+    town = Town()
+    sense(town, 0.6)
+    sense(town.enter("4.1 m", "bridge", confirmed=at_once), 0.61)
+    assert at_once or town.act("confirm", "bridge").done
+    return town
+
+
+@pytest.mark.parametrize("at_once", [True, False])
+def test_a_river_entry_outranks_the_sensor_that_it_contradicts(at_once):
+    town = contradicted(at_once)
+    assert town.signal().colour == "red"
+    assert sense(town.restart(), 0.6).quality is Quality.SUSPECT
+    assert (bridge(town).value, bridge(town).by_hand) == (4.1, True)
+    assert "3.49 m lower than the staff gauge" in town.run(0.25).alarm("bridge:doubted").cause
+    assert "4.10 m by the staff reading" in town.alarm("town:bank").cause
+    for _ in range(24):
+        sense(town.run(0.25), 0.6)
+    assert (bridge(town).value, bridge(town).quality) == (0.6, Quality.SUSPECT)
+    assert town.signal().colour == "red"
+
+
+@pytest.mark.parametrize("how", ["agree", "trust", "withdraw"])
+def test_the_doubt_about_a_contradicted_sensor_ends(how):
+    town = contradicted().run(0.5)
+    sense(town, 0.6)
+    if how == "agree":
+        town.enter("0.65 m", "bridge")
+    else:
+        assert town.act(how, "bridge").done
+    assert (bridge(town).doubt, bridge(town).fault) == ("", "")
+    assert (sense(town, 0.6).quality, bridge(town).value) == (Quality.GOOD, 0.6)
+
+
+def test_a_sensor_that_bears_an_entry_out_is_not_left_in_doubt():
+    town = Town()
+    sense(town, 0.6)
+    town.enter("1.6 m", "bridge", after_s=300)
+    assert bridge(town).doubt
+    for level_m in 1.9, 2.5:
+        sense(town, level_m, 300)
+    assert (bridge(town).doubt, bridge(town).value) == ("", 2.5)
+
+
+def test_a_sensor_that_was_silent_is_judged_by_its_next_reading():
+    town = Town().enter("4.1 m", "bridge")
+    assert (sense(town, 0.6).quality, bridge(town).value) == (Quality.SUSPECT, 4.1)
+
+
+@pytest.mark.parametrize("hours", [0, 0.25, 0.75])
+def test_a_pool_entry_is_used_though_confirmed_after_later_readings(hours):
+    town = Town().enter("120.5 m").run(hours)
+    town.read("pool", 110.0, town.now_s + 30 - town.start_s)
+    assert town.act("confirm").done
+    assert town.run(0.25).report.level_m == pytest.approx(120.5, abs=0.2)
+    assert (town.alarm("lake:level-doubted").abnormal, town.signal().colour) == (True, "red")
+
+
+def test_a_forecast_that_a_pool_has_outrun_is_not_quoted_and_is_made_again():
+    town = Town().run(0.25)
+    sense(town, 0.2)
+    made_s = town.foresee().last(Forecast).time_s
+
+    def outrun():
+        return views.dams_of(town.engine, town.now_s)["lake"].forecast_outrun
+
+    assert (outrun(), town.engine.outset().outrun) == (False, False)
+    town.enter("120.5 m", confirmed=True)
+    assert outrun()
+    bulletin = town.run(0.25).signal().waiting
+    assert "is overtopping" in bulletin.text
+    assert ("no present forecast" in bulletin.text, "made at" in bulletin.text) == (True, False)
+    assert (town.foresee().last(Forecast).time_s - made_s, outrun()) == (900, False)
+    assert town.timetable.forecast_if_due(town.engine.outset()) is None
+
+
+@pytest.mark.parametrize("confirmed_later", [False, True])
+def test_a_withdrawn_entry_leaves_the_export_and_the_chart(forebay, tmp_path, confirmed_later):
+    (tmp_path / "site.toml").write_text(BOX)
+    forebay("enter", tmp_path, "pool", "104 m")
+    forebay("enter", tmp_path, "pool", "109 m", *["--confirm"] * (not confirmed_later))
+    if confirmed_later:
+        now_s = stored(tmp_path / "data")[-1].time_s
+        action = Action("a", now_s, "ann", "confirm", "pool")
+        hand_in(load_site(tmp_path), tmp_path / "data", [action], lambda done: None)
+    assert forebay("withdraw", tmp_path, "pool", "--reason", "Misread").status == 0
+    forebay("enter", tmp_path, "pool", "104.1 m")
+
+    def export(*options):
+        return list(csv.DictReader(forebay("export", tmp_path, *options).out.splitlines()))
+
+    # The entry of 109 m had itself corrected the first.
+    found = [(float(row["value"]), row["quality"]) for row in export()]
+    assert found == [(104, "bad"), *[(109, "bad")] * (1 + confirmed_later), (104.1, "good")]
+    (day,) = export("--daily", "00:00")
+    assert (day["readings"], float(day["most"])) == ("1", 104.1)
+    with closing(Journal(tmp_path / "data", write=False)) as journal:
+        assert journal.select("SELECT value FROM trends WHERE series = 'pool reading'") == [
+            (104.1,)
+        ]
+
+
+IN_FEET = LAKE.replace("[gauges]", 'units = "us"\ntimezone = "America/Denver"\n[gauges]').replace(
+    'unit = "m", interval', 'unit = "m", datum = "100 ft", interval'
+)
+
+
+@pytest.mark.parametrize(
+    ("gauge", "value", "said"),
+    [
+        ("pool", "45 ft", "319.882 to 430.61 ft; its datum of 100 ft must"),
+        ("pool", "367.5", 'like "367.5 ft"'),
+        ("valve", "200 %", "-5 to 105 %"),
+    ],
+)
+def test_an_entry_is_refused_in_the_units_of_the_site(gauge, value, said):
+    with pytest.raises(InputError, match=said):
+        Lake(IN_FEET).enter(value, gauge)
+
+
+def test_a_withdrawal_is_told_in_the_units_and_the_zone_of_the_site():
+    text = Lake(IN_FEET).enter("367.45 ft").act("withdraw").text
+    assert text.startswith("the entry of 367.45 ft at ")
+    assert text.endswith(("-07:00 is withdrawn", "-06:00 is withdrawn"))
+
+
+@pytest.mark.parametrize("by_m", [5.2, -5.2])
+def test_a_sensor_that_steps_and_steps_back_is_not_a_rise(by_m):
+    pool = Lake(LAKE).run(2).fault(by_m=by_m).run(2).fault().run(2)
+    assert not [e for e in of_kind(Alarm, pool.events) if e.id == "lake:rise" and e.abnormal]
+
+
+def test_a_true_rise_is_seen_by_a_sensor_that_has_stepped():
+    pool = Lake(LAKE).run(2).fault(by_m=3).run(2)
+    pool.inflow_m3s = 700
+    assert "rising 0.5" in pool.run(1).alarm("lake:rise").cause

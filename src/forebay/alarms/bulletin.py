@@ -22,6 +22,7 @@ class Outlook(NamedTuple):
     rain_mm: float | None  # None where no catchment lies above the station
     dams: bool  # some upstream are supposed to follow their rules
     held: tuple[str, ...] = ()  # the dams whose gates are not supposed to
+    outrun: bool = False  # a pool here or upstream stands well above it
 
     def ahead(self, band: str, now_s: float) -> tuple[float, ...]:
         """From the step that holds the present."""
@@ -69,6 +70,8 @@ class Writer:
         phrase = partial(self._phrase, colour)
 
         outrun = self._is_outrun(evidence)
+        if evidence.outlook and evidence.outlook.outrun and not outrun:
+            evidence = evidence._replace(outlook=None)
         parts = [("by_person", {"reason": said + "." * said[-1].isalnum()})] if said else []
         threats = evidence.threats if kind != "all-clear" else ()
         parts += map(self._threat, threats)
@@ -178,7 +181,12 @@ class Writer:
                 "high": self._say(high_m if level_m is None else max(high_m, level_m))
             }
         end_s = outlook.made_s + outlook.step_s * (len(series.median) - 1)
-        return "rising" if series.crest_s[1] >= end_s else "crest", names
+        if series.crest_s[1] >= end_s:
+            return "rising", names
+        # A site that has translated only the one phrase must not be given the other in English.
+        reworded = self._words.model_fields_set
+        has_phrase = "crest_at" in reworded or "crest" not in reworded
+        return "crest_at" if has_phrase and names["early"] == names["late"] else "crest", names
 
     def _say(self, value: float, unit: str = "m") -> str:
         text = self._site.site.units.say(value, unit)

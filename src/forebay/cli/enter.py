@@ -41,9 +41,8 @@ def enter(
     import getpass
 
     from forebay.config.loading import load_site
-    from forebay.engine.entries import entered
+    from forebay.engine.entries import entered, local_time
     from forebay.formats.times import parse_instant
-    from forebay.records import iso_time
 
     site_file, now_s = load_site(site), round(time.time(), 3)
     with reading_option("--at"):
@@ -56,7 +55,7 @@ def enter(
     if act and act.text != reading.raw:
         raise InputError(f"{gauge}: {act.text}. If it is right, enter it again with --confirm")
     lasts = units.say_duration(reading.stands_s or 0.0)
-    print(f"{gauge}: {value} at {iso_time(round(time_s))}, standing for {lasts}")
+    print(f"{gauge}: {value} at {local_time(site_file.site, time_s)}, standing for {lasts}")
 
 
 def withdraw(

@@ -139,7 +139,10 @@ def _of_works(name: str, reservoir: Reservoir) -> Iterator[Rated]:
             yield replace(told, subject=actuator, name="unavailable", remedy=remedy)
             remedy = "Look at the gate, and find who or what has moved it."
             yield replace(told, subject=actuator, name="astray", remedy=remedy)
-    for key, (priority, remedy) in _OF_COMMANDS.items() if drives else ():
+    # Gates that are worked by hand can be locked out too.
+    operated = reservoir.zones and any(isinstance(e, Operated) for e in reservoir.outlets.values())
+    for key in _OF_COMMANDS if drives else ["blocked"] if operated else ():
+        priority, remedy = _OF_COMMANDS[key]
         yield replace(
             told, name=key, priority=priority, remedy=remedy, momentary=key == "command-failed"
         )

@@ -121,11 +121,14 @@ class Wording(Section):
         "It is expected to crest at $crest at about $time. "
         "The likely range is $low to $high, between $early and $late."
     )
+    crest_at: Annotated[str, _phrase("crest", "time", "low", "high")] = (
+        "It is expected to crest at $crest at about $time. The likely range is $low to $high."
+    )
     rising: Annotated[str, _phrase("crest", "time", "low", "high")] = (
         "It is expected to reach $crest (likely range $low to $high) by $time, and to rise further."
     )
     falling: Annotated[str, _phrase("high")] = (
-        "It is probably at or past its crest, and is unlikely to go above $high."
+        "The water here is probably at or past its peak, and is unlikely to go above $high."
     )
     basis: Annotated[str, _phrase("time", "rain", "dry_crest")] = (
         "This rests on a forecast made at $time, with $rain of further rain. "
@@ -146,10 +149,10 @@ class Wording(Section):
         "The dam of $dam is overtopping. If it fails, the flood will be far higher."
     )
     may_overtop: Annotated[str, _phrase("dam")] = "The dam of $dam may still overtop."
-    outrun: Phrase = "It is higher than was forecast, so its crest is not known."
+    outrun: Phrase = "The water here is higher than was forecast, so its peak is not known."
     still_high: Phrase = "The water is still high, and is being watched."
     no_warning: Phrase = "No public warning has been issued. The flood level here is $limit."
-    no_forecast: Phrase = "There is no present forecast of the crest."
+    no_forecast: Phrase = "There is no present forecast of how high the water will rise."
     doubtful: Phrase = "Some of the readings behind this are missing or in doubt."
     withdrawn: Text = "A reading behind the last bulletin was wrong, and has been withdrawn."
     by_person: Annotated[str, _phrase("reason")] = "The duty officer says: $reason"

@@ -7,6 +7,7 @@ from forebay.config.outlets.base import Operated
 from forebay.config.sources import POLL_S
 from forebay.engine.commands.amendments import Amendments
 from forebay.engine.core import Engine
+from forebay.engine.outrun import outrun_above
 from forebay.records import Bulletin, Colour, Command, Mode, Quality
 
 
@@ -48,6 +49,7 @@ class DamNow:
     locked_out: list[tuple[str, int, str]]  # outlet, gate and why
     derated: dict[str, float]
     override_m3s: float | None
+    forecast_outrun: bool = False  # its pool, or one above, stands well over the last forecast
 
 
 @dataclass(frozen=True)
@@ -131,6 +133,7 @@ def dams_of(engine: Engine, now_s: float) -> dict[str, DamNow]:
             [(*gate, why) for gate, why in changes.locked.items()],
             dict(changes.derated),
             changes.override[0] if changes.override else None,
+            outrun_above(engine.model, engine.frame, engine.desk.last, name, now_s),
         )
     return found
 

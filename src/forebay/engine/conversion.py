@@ -20,9 +20,24 @@ class Value(NamedTuple):
     trouble: str = ""  # the kind of notice that it calls for
 
 
+def spoken_unit(site: Site, name: str) -> tuple[str, float]:
+    """The unit in which people are told of a gauge, and how many of it make its SI unit."""
+    gauge, system = site.gauges[name], site.site.units
+    if gauge.si_unit == "fraction" and not isinstance(gauge, Contact):
+        return "%", 100.0
+    return system.name_of(gauge.si_unit), system.convert(1.0, gauge.si_unit)
+
+
+def say_reading(site: Site, name: str, *values: float) -> str:
+    """A value of a gauge, or a range of two."""
+    unit, scale = spoken_unit(site, name)
+    return f"{' to '.join(f'{each * scale:g}' for each in values)} {unit}"
+
+
 class Converter:
     def __init__(self, site: Site, tracks: Mapping[str, Track]) -> None:
         self._gauges, self._tracks, self._ranges = site.gauges, tracks, possible_ranges(site)
+        self._site = site
         self.units = {name: gauge.si_unit for name, gauge in site.gauges.items()}
         self._sizes = {name: gauge.size_of(gauge.unit) for name, gauge in site.gauges.items()}
         self._expected = {n: g.in_si(g.expected) for n, g in site.gauges.items() if g.expected}
@@ -55,8 +70,8 @@ class Converter:
             value = gauge.datum_m + (-value if gauge.looks_down else value)
         value, (low, high) = round(value, 9), self._ranges[name]
         if not low <= value <= high:
-            unit = self.units[name]
-            span = f"{low:g} to {high:g} {unit}" if high < math.inf else f"{low:g} {unit} or more"
+            span = say_reading(self._site, name, low, high)
+            span = span if high < math.inf else f"{say_reading(self._site, name, low)} or more"
             return Value(value, Quality.BAD, f"outside what is possible, {span}")
         if reading.retained and reading.measured_s is None:
             return Value(
@@ -64,7 +79,7 @@ class Converter:
             )
         low, high = self._expected.get(name, (low, high))
         if not low <= value <= high:
-            note = f"outside what is expected, {low:g} to {high:g} {self.units[name]}"
+            note = f"outside what is expected, {say_reading(self._site, name, low, high)}"
             return Value(value, Quality.SUSPECT, note, "range")
         return Value(value, reading.doubt, reading.fault)
 

@@ -18,6 +18,7 @@ from forebay.engine.hand_entries import HandEntries
 from forebay.engine.intake import Intake, Logs
 from forebay.engine.model import Frame, Model
 from forebay.engine.observations import Observer
+from forebay.engine.outrun import outrun_at_step
 from forebay.engine.outsets import outset_of
 from forebay.engine.reports import reports
 from forebay.engine.rival_levels import advise_among, rival_gauges
@@ -185,7 +186,8 @@ class Engine:
         if not (self._frames[-1].tracking and len(self._frames) > 1):
             return None
         outset = outset_of(self.model, self._frames, self.desk.rain, self.keeper.gates.held())
-        return replace(outset, revision=self.desk.revision)
+        outrun = outrun_at_step(self.model, self.frame, self.desk.last)
+        return replace(outset, revision=self.desk.revision, outrun=outrun)
 
     def snapshot(self) -> bytes:
         return snapshots.encode(self.frozen())

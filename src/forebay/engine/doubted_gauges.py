@@ -24,6 +24,9 @@ def mark(model: Model, frame: Frame) -> None:
     for name, signal in model.site.river_flows.items():
         if tracks[signal.name].stepped_from and _is_explained(model, frame, name, signal.name):
             tracks[signal.name].stepped_from = None
+    for track in tracks.values():
+        if track.doubt or track.stepped_from:
+            track.doubted_s = frame.time_s
 
 
 def _is_explained(model: Model, frame: Frame, point: str, gauge: str) -> bool:

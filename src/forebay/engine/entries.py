@@ -5,9 +5,9 @@ from dataclasses import replace
 from forebay import units
 from forebay.config.site import Site
 from forebay.engine.clocks import SKEW_S
-from forebay.engine.conversion import Converter
+from forebay.engine.conversion import Converter, say_reading, spoken_unit
 from forebay.errors import InputError, suggest
-from forebay.records import Quality, Reading, iso_time
+from forebay.records import Quality, Reading, to_datetime
 
 _STATES = {"on": 1.0, "off": 0.0, "1": 1.0, "0": 0.0}
 # A gate stays where it was put, and water does not.
@@ -31,11 +31,13 @@ def entered(
         number, unit = _STATES[value.lower()], "fraction"
     else:
         kind = next(each for each in written.dimensions if each.unit == written.si_unit)
-        number, unit = units.split_quantity(value, kind)
+        number, unit = units.split_quantity(value, kind, spoken_unit(site, gauge)[0])
         if written.type == "level":
             units.require_size(unit, kind)
     if (time_s := now_s if time_s is None else time_s) > now_s + SKEW_S:
-        raise InputError(f"{iso_time(time_s)} is in the future; check the date and the zone")
+        raise InputError(
+            f"{local_time(site, time_s)} is in the future; check the date and the zone"
+        )
     if stands_s is None:
         stays = written.type in ("gate-position", "contact")
         stands_s = max(_POSITION_STANDS_S if stays else _READING_STANDS_S, written.silence_s)
@@ -49,9 +51,17 @@ def entered(
     judged = Converter(site, {}).convert(reading, time_s)
     if judged.value is None or judged.quality is Quality.BAD:
         datum_m = getattr(written, "datum_m", 0)
-        datum = f"; its datum of {datum_m:g} m must be included" * bool(datum_m)
+        datum = f"; its datum of {say_reading(site, gauge, datum_m)} must be included" * bool(
+            datum_m
+        )
         raise InputError(f'"{value}" was not stored: {judged.note}{datum}')
     return as_confirmed(reading) if confirmed else reading
+
+
+def local_time(site: Site, time_s: float) -> str:
+    """In the site's zone, and in a form that can be typed back."""
+    local = to_datetime(round(time_s)).astimezone(site.site.timezone)
+    return local.isoformat().replace("+00:00", "Z")
 
 
 def as_confirmed(entry: Reading) -> Reading:

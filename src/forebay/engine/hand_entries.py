@@ -5,13 +5,14 @@ from dataclasses import replace
 
 from forebay.alarms.issuer import RefusedError
 from forebay.engine import entry_checks
-from forebay.engine.conversion import Converter
+from forebay.engine.conversion import Converter, say_reading
 from forebay.engine.duty.watchkeeper import EntryNote, Watchkeeper
-from forebay.engine.entries import as_confirmed
+from forebay.engine.entries import as_confirmed, local_time
 from forebay.engine.model import Frame, Model
 from forebay.engine.track import Sample
 from forebay.errors import suggest
-from forebay.records import Act, Action, Measurement, Quality, Reading, iso_time
+from forebay.records import Act, Action, Measurement, Quality, Reading
+from forebay.records.water import CORRECTED_BY, WITHDRAWN_BY
 
 _CORRECTS_WITHIN_S = 900.0
 _CORRECTS_BY_M, _CORRECTS_BY_M_S = 0.15, 1 / 3600  # more than water moves
@@ -46,7 +47,7 @@ class HandEntries:
             if not reading.confirmed:
                 cause = entry_checks.implausible(self._model, frame, name, entry, wrong)
         if wrong and not cause:
-            self._remove(name, wrong, f"corrected by {who}")
+            self._remove(name, wrong, f"{CORRECTED_BY} {who}")
         colours = {n: each.signal.colour for n, each in self._keeper.warners.items()}
         notes = self._keeper.books.entries
         notes[:] = [*notes[-_MOST_NOTES:], EntryNote(name, time_s, self._issuer.now_s, colours)]
@@ -118,12 +119,12 @@ class HandEntries:
             raise RefusedError("rain is put right by entering the true value for the same time")
         entries = self._logs.tracks[name].entries
         if not (meant := [each for each in entries if _is_meant(action, each.time_s)]):
-            times = ", ".join(iso_time(round(each.time_s)) for each in entries[-3:])
+            times = ", ".join(local_time(self._site, each.time_s) for each in entries[-3:])
             hint = f"those still in use are of {times}" if times else "none is still in use"
             raise RefusedError(f"there is no such entry; {hint}")
-        self._remove(name, meant[-1], f"withdrawn by {action.who}: {action.reason}")
-        value = f"{meant[-1].value:g} {self._site.gauges[name].si_unit}"
-        return f"the entry of {value} at {iso_time(round(meant[-1].time_s))} is withdrawn"
+        self._remove(name, meant[-1], f"{WITHDRAWN_BY} {action.who}: {action.reason}")
+        value = say_reading(self._site, name, meant[-1].value)
+        return f"the entry of {value} at {local_time(self._site, meant[-1].time_s)} is withdrawn"
 
     def _remove(self, name: str, entry: Sample, note: str) -> None:
         track, sender, gauge = (
@@ -132,6 +133,7 @@ class HandEntries:
             self._site.gauges[name],
         )
         track.withdraw(entry)
+        self._logs.note_contradiction(name)
         last = track.samples[-1] if track.samples else None
         sender.last_s = last and last.time_s
         sender.good_until_s = last and last.time_s + (last.stands_s or gauge.silence_s)

@@ -12,11 +12,10 @@ from forebay.engine.conversion import Converter, Value
 from forebay.engine.rain.areal import DRY_FOR_S, RainField
 from forebay.engine.rain.track import Arrival, RainTrack, is_full
 from forebay.engine.repeats import Repeats
-from forebay.engine.screening import Limits, screen
+from forebay.engine.screening import limits_of, screen
 from forebay.engine.track import LONGEST_PERIOD_S, Sample, Track
 from forebay.records import Measurement, Quality, Reading, worst
 
-_POOL_RATE_M_S, _RIVER_RATE_M_S = 1 / 3600, 2 / 3600
 _JUST_SENT_S = 30.0
 _MOST_STRANGERS = 20
 _PRUNE_EVERY = 5000  # readings, since an import has no steps between them
@@ -51,6 +50,14 @@ class Logs:
     taken: int = 0
     kept_from_s: float = 0.0
 
+    def note_contradiction(self, name: str) -> None:
+        """A river's sensor that an entry contradicts is in trouble, whatever it last read."""
+        track, troubles = self.tracks.get(name), self.senders[name].troubles
+        if track and track.contradictions:
+            troubles["staff"] = f"it {track.doubt}"
+        else:
+            troubles.pop("staff", None)
+
 
 class _Kept(NamedTuple):
     judged: Value
@@ -76,10 +83,9 @@ class Intake:
             for name in {*rain, *site.level_gauges_of(alarm.subject), alarm.subject}:
                 if name in site.gauges:
                     self._kept_s[name] = max(self._kept_s[name], alarm.over_s)
-        waves_m = {n: r.wave_noise_m for r in site.reservoirs.values() for n in r.level_gauges}
         self._balanced = [(e.level_gauges, e.flow_gauges) for e in site.reservoirs.values()]
         self._switches = {e.gauge for r in site.reservoirs.values() for e in r.high_level_switches}
-        self._limits = {}
+        self._limits = limits_of(site)
         for name, gauge in site.gauges.items():
             logs.senders.setdefault(name, Sender())
             if isinstance(gauge, RainGauge):
@@ -90,11 +96,6 @@ class Intake:
             if isinstance(gauge, LevelGauge):
                 self._kept_s[name] += 2 * gauge.flat_after_s + (
                     gauge.loop.over_s if gauge.loop else 0
-                )
-                usual_m_s = _POOL_RATE_M_S if name in waves_m else _RIVER_RATE_M_S
-                spike_m = max(gauge.spike_m, 6 * waves_m.get(name, 0.0))
-                self._limits[name] = Limits(
-                    spike_m, gauge.max_rate_m_s or usual_m_s, name in waves_m
                 )
 
     def take(self, reading: Reading, held: str = "") -> tuple[Measurement, float | None] | None:
@@ -179,6 +180,7 @@ class Intake:
             if quality in _USED or trouble:
                 sender.good_until_s = time_s + (reading.stands_s or gauge.silence_s)
                 sender.troubles = {kind: text for kind, text in found.items() if kind and text}
+        self.logs.note_contradiction(name)
         if clock_fault and quality in _USED:
             quality, note = Quality.SUSPECT, "; ".join(filter(None, [clock_fault, note]))
         self.logs.taken += 1

@@ -5,10 +5,13 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from forebay.config.gauges import LevelGauge
+from forebay.config.site import Site
 from forebay.engine.track import Run, Sample, Step, Track
 from forebay.records import Quality, worst
-from forebay.units import say_duration
+from forebay.units import UnitSystem, say_duration
 
+_POOL_RATE_M_S, _RIVER_RATE_M_S = 1 / 3600, 2 / 3600
+_MOST_CONTRADICTIONS = 20
 _LASTS_S = 60.0  # a jump that holds this long, over two readings or more, is not a spike
 _MOST_HELD = 1000
 _GOES_ON = 0.3  # a jump is a flood if the water keeps this share of its speed
@@ -20,6 +23,7 @@ class Limits(NamedTuple):
     spike_m: float
     rate_m_s: float
     of_pool: bool = False  # whose steps are judged against its flows, at the end of each step
+    units: UnitSystem = UnitSystem.SI
 
     def allowance_m(self, span_s: float) -> float:
         hours = span_s / 3600
@@ -27,6 +31,21 @@ class Limits(NamedTuple):
 
     def joins(self, earlier: Sample, later: Sample) -> bool:
         return abs(later.value - earlier.value) <= self.allowance_m(later.time_s - earlier.time_s)
+
+
+def limits_of(site: Site) -> dict[str, Limits]:
+    """By level gauge."""
+    waves_m = {n: r.wave_noise_m for r in site.reservoirs.values() for n in r.level_gauges}
+    return {
+        name: Limits(
+            max(gauge.spike_m, 6 * waves_m.get(name, 0.0)),
+            gauge.max_rate_m_s or (_POOL_RATE_M_S if name in waves_m else _RIVER_RATE_M_S),
+            name in waves_m,
+            site.site.units,
+        )
+        for name, gauge in site.gauges.items()
+        if isinstance(gauge, LevelGauge)
+    }
 
 
 class Finding(NamedTuple):
@@ -40,6 +59,17 @@ def screen(track: Track, gauge: LevelGauge, limits: Limits, sample: Sample) -> F
     """Add a reading to its track, unless it is a spike or may yet prove to be one."""
     if sample.stands_s is not None:
         return _entered(track, limits, sample)
+    entry = None if limits.of_pool else track.entry(sample.time_s - 1e-3)
+    awaited = entry and not track.sensed_after(entry.time_s)
+    finding = _sensed(track, gauge, limits, sample)
+    # The sensor's first reading after an entry may bear it out, or show that the two differ.
+    trusted = entry and track.cleared_s is not None and track.cleared_s >= entry.time_s
+    if entry and awaited and not trusted and track.sensed_after(entry.time_s):
+        _compare(track, limits, entry)
+    return finding
+
+
+def _sensed(track: Track, gauge: LevelGauge, limits: Limits, sample: Sample) -> Finding:
     time_s, doubted = sample.time_s, sample._replace(quality=worst(sample.quality, Quality.SUSPECT))
     before, after = track.sensed(time_s), track.following(time_s)
     after = after if after and after.stands_s is None else None
@@ -66,7 +96,8 @@ def screen(track: Track, gauge: LevelGauge, limits: Limits, sample: Sample) -> F
             or (held and time_s - held[0].time_s >= _LASTS_S)
         ):
             track.held = [*held[:_MOST_HELD], doubted]
-            note = f"a jump of {change_m:+.2f} m; used if it lasts"
+            note = f"a jump of {'+' * (change_m >= 0)}{limits.units.say(change_m, 'm')}"
+            note += "; used if it lasts"
             return Finding(Quality.SUSPECT, note, from_s)
         if held and _has_stopped(limits, before, held[0], sample):
             step = Step(held[0].time_s, jump_m, held[0].time_s - before.time_s)
@@ -82,21 +113,49 @@ def screen(track: Track, gauge: LevelGauge, limits: Limits, sample: Sample) -> F
         track.stepped_from = None
     elif origin := track.stepped_from:
         sample = doubted
-        note = f"it stepped from {origin.value:.2f} m faster than water can; used, but check it"
+        level = limits.units.say(origin.value, "m")
+        note = f"it stepped from {level} faster than water can; used, but check it"
     stuck = _stuck(track, gauge, sample)
     track.add(doubted if stuck else sample)
     return Finding(doubted.quality if stuck else sample.quality, stuck or note, from_s, bool(stuck))
 
 
 def _entered(track: Track, limits: Limits, entry: Sample) -> Finding:
-    """An entry that agrees with a sensor ends the doubt about its step."""
-    sensed = track.sensed(entry.time_s)
-    if sensed and track.stepped_from and not limits.of_pool:
-        hours = min(entry.time_s - sensed.time_s, 900.0) / 3600
-        if abs(entry.value - sensed.value) <= limits.spike_m + hours / 2:
+    """An entry that agrees with a river's sensor ends the doubt about it."""
+    if not limits.of_pool:
+        if (sensed := track.sensed(entry.time_s)) and _agrees(limits, entry, sensed):
             track.stepped_from = None
+            track.contradict([e for e in track.contradictions if e[0].time_s > entry.time_s])
+        _compare(track, limits, entry)
     track.add(entry)
     return Finding(entry.quality, "", entry.time_s)
+
+
+def _agrees(limits: Limits, entry: Sample, sensed: Sample) -> bool:
+    hours = min(abs(entry.time_s - sensed.time_s), 900.0) / 3600
+    return abs(entry.value - sensed.value) <= limits.spike_m + hours / 2
+
+
+def _compare(track: Track, limits: Limits, entry: Sample) -> None:
+    """An entry doubts a river's sensor if no water could join it to the readings either side."""
+    sides = [e for e in (track.sensed(entry.time_s), track.sensed_after(entry.time_s)) if e]
+    values, found = [each.value for each in sides], []
+    far = [
+        each
+        for each in sides
+        if abs(entry.value - each.value)
+        > limits.spike_m + limits.allowance_m(abs(entry.time_s - each.time_s))
+    ]
+    borne_out = any(_agrees(limits, entry, each) for each in track.held) or (
+        len(sides) == 2
+        and min(values) - limits.spike_m <= entry.value <= max(values) + limits.spike_m
+    )
+    if far and not borne_out:
+        off_m = far[-1].value - entry.value
+        off = f"{limits.units.say(abs(off_m), 'm')} {'higher' if off_m > 0 else 'lower'}"
+        found = [(entry, f"read {off} than the staff gauge")]
+    others = [each for each in track.contradictions if each[0] != entry]
+    track.contradict([*others[-_MOST_CONTRADICTIONS:], *found])
 
 
 def _has_stopped(limits: Limits, before: Sample, jump: Sample, sample: Sample) -> bool:

@@ -46,7 +46,10 @@ class Track:
     frozen: Run | None = None
     stepped_from: Sample | None = None  # a river's level before a step that is still in doubt
     steps: list[Step] = field(default_factory=list)  # the latest
-    doubt: str = ""  # why a pool's sensor was in lasting doubt at the end of the last step
+    doubt: str = ""  # why the sensor is in lasting doubt; a pool's is set at the end of each step
+    doubted_s: float | None = None  # the last step's end at which it was, or its step was in doubt
+    # The entries that put a river's sensor in doubt, each with what it showed.
+    contradictions: list[tuple[Sample, str]] = field(default_factory=list)
     cleared_s: float | None = None  # when a person last said that the sensor is right
     entries: list[Sample] = field(default_factory=list)  # those of the samples that people entered
 
@@ -58,6 +61,13 @@ class Track:
     def withdraw(self, entry: Sample) -> None:
         self.entries.remove(entry)
         self.samples = [each for each in self.samples if each != entry]
+        self.contradict([each for each in self.contradictions if each[0] != entry])
+
+    def contradict(self, contradictions: list[tuple[Sample, str]]) -> None:
+        """The sensor is in doubt for as long as there are any."""
+        if contradictions or self.contradictions:
+            self.contradictions = contradictions
+            self.doubt = contradictions[-1][1] if contradictions else ""
 
     def remove(self, time_s: float, entered: bool) -> None:
         """An entry replaces an entry, and a sensor's reading a sensor's."""
@@ -79,6 +89,10 @@ class Track:
         while at and self.samples[at - 1].stands_s is not None:
             at -= 1
         return self.samples[at - 1] if at else None
+
+    def sensed_after(self, time_s: float) -> Sample | None:
+        later = range(bisect_right(self.samples, time_s, key=_TIME), len(self.samples))
+        return next((self.samples[at] for at in later if self.samples[at].stands_s is None), None)
 
     def latest(self, time_s: float) -> Sample | None:
         at = bisect_right(self.samples, time_s, key=_TIME)

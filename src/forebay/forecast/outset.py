@@ -35,6 +35,7 @@ class Outset:
         return {(name, *gate) for name, gates in self.held.items() for gate in gates}
 
     revision: int = 0  # how many entries have been withdrawn
+    outrun: bool = False  # a pool stands well above the last forecast
 
     @property
     def time_s(self) -> float:

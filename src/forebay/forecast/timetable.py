@@ -15,13 +15,17 @@ class Timetable:
         self._forecaster: Forecaster | None = None
 
     def forecast_if_due(self, outset: Outset | None, asked: bool = False) -> Forecast | None:
-        """One in each period, and another when the site, rain, record or held gates change."""
+        """One in each period, and another when the site, rain, record or held gates change.
+
+        One that a pool has outrun is replaced at the first step that shows it.
+        """
         if outset is None:
             return None
         last, every_s = self._last, outset.site.forecast.every_s
         if (
             last
             and not asked
+            and not (outset.outrun and last.time_s != outset.time_s)
             and last.site is outset.site
             and last.revision == outset.revision
             and last.time_s // every_s == outset.time_s // every_s

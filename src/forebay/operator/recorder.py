@@ -4,14 +4,17 @@ import logging
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import TypeVar
 
 from forebay import __version__
 from forebay.engine.core import Engine
+from forebay.engine.withdrawals import with_withdrawals
 from forebay.errors import InputError
 from forebay.operator.courtesy import Courtesy
 from forebay.operator.snapshotting import Snapshotter
 from forebay.records import Event, Input, Measurement, SiteLoaded
+from forebay.records.water import CORRECTED_BY, WITHDRAWN_BY
 from forebay.storage.journal import DamageError, Journal, JournalError
 
 Seen = TypeVar("Seen")
@@ -150,12 +153,19 @@ class Recorder:
 
 
 def stored_measurements(journal: Journal) -> Iterator[Measurement]:
-    """Every reading, with any that a crash left stored but not yet judged. Writes nothing."""
-    processed = journal.processed
-    for _, event in journal.events(until_input=processed):
-        if isinstance(event, Measurement):
-            yield event
+    """Every reading, with any that a crash left stored but not yet judged. Writes nothing.
+
+    An entry that was later withdrawn is given once, as bad.
+    """
+    processed, unjudged = journal.processed, list[Event]()
     if unfed := list(journal.inputs(processed)):
         position = Position(journal, processed)
-        for input_id, item in unfed:
-            yield from (e for e in position.feed(input_id, item) if isinstance(e, Measurement))
+        unjudged = [event for input_id, item in unfed for event in position.feed(input_id, item)]
+
+    def measurements(condition: str) -> Iterator[Measurement]:
+        condition = f"kind = 'Measurement' AND input_id <= {processed:d} AND {condition}"
+        stored = (event for _, event in journal.records("events", condition, 0))
+        return (each for each in chain(stored, unjudged) if isinstance(each, Measurement))
+
+    noted = f"(instr(body, '{WITHDRAWN_BY}') OR instr(body, '{CORRECTED_BY}'))"
+    yield from with_withdrawals(measurements("1"), measurements(noted))

@@ -5,6 +5,10 @@ from typing import Any
 
 from forebay.records.basics import Quality
 
+# How the note begins on a measurement that takes an entry back.
+WITHDRAWN_BY, CORRECTED_BY = "withdrawn by", "corrected by"
+SAME_TIME_S = 5e-4  # readings that share a stamp are stored microseconds apart
+
 
 @dataclass(frozen=True, slots=True)
 class Reading:
@@ -61,6 +65,11 @@ class Measurement:
     rain_mm: float | None = None  # change in the gauge's total; negative takes back a glitch
     flow_m3s: float | None = None  # by the gauge's rating
     revision: int = 0  # how many earlier readings of this gauge bear the same time
+
+    @property
+    def is_withdrawal(self) -> bool:
+        """Whether it takes back the entry that has its time and value."""
+        return self.quality is Quality.BAD and self.note.startswith((WITHDRAWN_BY, CORRECTED_BY))
 
 
 @dataclass(frozen=True, slots=True)

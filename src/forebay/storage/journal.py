@@ -110,8 +110,7 @@ class Journal:
                     db.execute("INSERT OR IGNORE INTO outbox VALUES (?, ?)", (event.id, row[4]))
             columns = "input_id, time_s, version, kind, body, seal"
             db.executemany(f"INSERT INTO events ({columns}) VALUES (?, ?, ?, ?, ?, ?)", stored)
-            points = (row for _, event in events for row in trends.rows_of(event))
-            db.executemany("INSERT OR REPLACE INTO trends VALUES (?, ?, ?)", points)
+            trends.store(db, (event for _, event in events))
             db.execute(MOVE_CURSOR, (_PROCESSED, processed))
 
     def last_seal(self) -> str:

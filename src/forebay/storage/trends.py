@@ -1,11 +1,13 @@
 """Levels, flows and rain in a narrow table of their own, from which a year charts quickly."""
 
 import math
-from collections.abc import Callable, Iterator
+import sqlite3
+from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby, pairwise
 from typing import Any
 
 from forebay.records import CatchmentReport, Event, Measurement, PoolReport, Quality, RiverReport
+from forebay.records.water import SAME_TIME_S
 
 Select = Callable[..., list[Any]]
 Point = tuple[float, float | None]  # None is a gap
@@ -16,6 +18,21 @@ SCHEMA = """CREATE TABLE trends (
 QUANTITIES = ("level_m", "inflow_m3s", "outflow_m3s", "rule_curve_m", "flow_m3s", "rain_mm_h")
 _SPAN = "FROM trends WHERE series = ? AND time_s >= ? AND time_s < ?"
 _UNKNOWN = (Quality.STALE, Quality.BAD, Quality.MISSING)
+
+
+def store(db: sqlite3.Connection, events: Iterable[Event]) -> None:
+    """In order, since an entry may be withdrawn and then made again."""
+    for withdraws, run in groupby(events, lambda e: isinstance(e, Measurement) and e.is_withdrawal):
+        if withdraws:
+            spans = (
+                (f"{e.gauge} reading", e.time_s - SAME_TIME_S, e.time_s + SAME_TIME_S, e.value)
+                for e in run
+                if isinstance(e, Measurement)
+            )
+            db.executemany(f"DELETE {_SPAN} AND value = ?", spans)
+        else:
+            points = (row for event in run for row in rows_of(event))
+            db.executemany("INSERT OR REPLACE INTO trends VALUES (?, ?, ?)", points)
 
 
 def rows_of(event: Event) -> Iterator[tuple[str, float, float | None]]:

@@ -53,6 +53,7 @@ export function standing(name) {
 
 /** The first threshold that the pool or the river below may pass, and has not yet. */
 export function nextCrossing(name) {
+  if (live.state.dams[name].forecast_outrun) return undefined;
   const places = [name, ...live.site.dams[name].below];
   return (current()?.series ?? [])
     .filter((each) => each.case === "expected" && places.includes(each.place))
@@ -68,6 +69,9 @@ export function coming(name) {
   if (!series) {
     const text = live.site.forecast_every_s ? "None is current; see the alarms." : "This site is not forecast.";
     return { head: "No forecast", text };
+  }
+  if (live.state.dams[name].forecast_outrun) {
+    return { rank: "medium", head: "Forecast out of date", text: "The water is higher than was forecast. A new forecast follows the next step." };
   }
   const [low, crest, high] = series.crest.map((each) => quantity(each, "m"));
   const end_s = forecast.time_s + forecast.step_s * (series.median.length - 1);

@@ -6,14 +6,21 @@ from typing import NamedTuple, get_args
 
 from forebay.alarms.issuer import Issuer, RefusedError
 from forebay.alarms.panel import Panel
+from forebay.config.consistency import DAM_SAFETY
+from forebay.config.outlets.base import Operated
 from forebay.engine.commands.drives import Orders
 from forebay.engine.commands.interlocks import Interlocks
 from forebay.engine.commands.sequence import Progress, Sequencer
 from forebay.engine.model import Frame, Model
 from forebay.records import Action, Advice, Mode, ModeChange, Move, Quality, Stage
+from forebay.rules.stack import SLACK_M3S
+from forebay.rules.wording import label_of, say_gates
 
 MODES: tuple[Mode, ...] = get_args(Mode)
 _MOST_ALIKE = 12
+# A shortfall ends once dam safety asks for under this share of what the outlets can pass, and the
+# pool is further than this from its limit.
+_ENOUGH, _SOON_S = 0.9, 12 * 3600.0
 
 
 class Advised(NamedTuple):
@@ -188,9 +195,12 @@ class Helm:
         state.advised = Advised(ids, advice.time_s, advice.text, moves, _allowed_m3s(advice))
         state.progress.common = moves if advice.alternatives else ()
         opens = any(each.opening > (each.measured or 0.0) for each in changed)
+        was_short, state.progress.short = state.progress.short, self._shortfall(advice, frame)
         if state.progress.blocked:
             wanted = opens or advice.action == "withheld"
             sequencer.block(state.progress.blocked * wanted, frame)
+        elif was_short or state.progress.short:
+            sequencer.count_down(frame)
         if (belief := frame.pools[self._name]).in_doubt:
             several = ", as its sound gauges have no majority" * (len(belief.vote.levels_m) > 1)
             self.hand_over(f"the level of {self._name} is in doubt{several}")
@@ -202,6 +212,28 @@ class Helm:
             self._follow(advice, moves, opens, frame)
         elif state.mode == "advice":
             sequencer.still.leave_to_people()
+
+    def _shortfall(self, advice: Advice, frame: Frame) -> str:
+        """The advice does without gates that are out, so no opening of theirs is ever refused."""
+        reservoir, before = self._reservoir, self.state.progress.short
+        out = {
+            key: each.out_of_service
+            for key, each in reservoir.outlets.items()
+            if isinstance(each, Operated) and each.out_of_service
+        }
+        if not out:
+            return ""
+        safety = [each for each in advice.trace if reservoir.rules[each.rule].type in DAM_SAFETY]
+        if advice.most_m3s is None:
+            return before
+        enough_m3s = advice.most_m3s * (_ENOUGH if before else 1.0) + SLACK_M3S
+        if not (rule := next((e for e in safety if (e.low_m3s or 0.0) > enough_m3s), None)):
+            unchecked = any(each.outcome == "not checked" for each in safety)
+            soon = before and self.interlocks.time_left(frame, self._issuer.now_s)[1] < _SOON_S
+            return before if unchecked or soon else ""
+        gates = " and ".join(say_gates(key, sorted(each), reservoir) for key, each in out.items())
+        asks = f"{label_of(rule.rule, reservoir)} asks for more than the other outlets can pass"
+        return f"{gates} cannot be used, and {asks}"
 
     def unavailable(self) -> list[tuple[str, int]]:
         """The gates that the advice must do without for now, so that the others can still move.

@@ -27,6 +27,7 @@ class Progress:
     journeys: dict[str, Journey] = field(default_factory=dict)  # by actuator
     rest: Rest = field(default_factory=Rest)
     blocked: str = ""  # why an opening could not be made
+    short: str = ""  # which gates are out, while dam safety asks for more than the rest can pass
     urgency: int = 0  # how many of the marks the time left has passed
     jammed: list[tuple[str, int]] = field(default_factory=list)  # yet to be taken out of service
     common: tuple[Move, ...] = ()  # what level gauges that disagree all call for
@@ -182,9 +183,14 @@ class Sequencer:
             self._panel.tell(f"{self._name}:command-failed", f'"{command.text}" failed: {cause}')
 
     def block(self, cause: str, frame: Frame) -> None:
-        """An empty cause ends the alarm."""
+        """An empty cause ends the alarm, unless the gates that are left fall short."""
+        self.state.blocked = cause
+        self.count_down(frame)
+
+    def count_down(self, frame: Frame) -> None:
         state = self.state
-        state.blocked, state.urgency = cause, state.urgency * bool(cause)
+        cause = ", and ".join(filter(None, [state.blocked, state.short]))
+        state.urgency *= bool(cause)
         if cause:
             left, left_s = self._interlocks.time_left(frame, self._issuer.now_s)
             if (urgency := sum(left_s < each for each in _MARKS_S)) > state.urgency:

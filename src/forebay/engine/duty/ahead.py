@@ -7,6 +7,7 @@ from forebay.engine.desk import Desk
 from forebay.engine.duty.held_gates import HeldGates
 from forebay.engine.duty.overtopping import Overtopping
 from forebay.engine.model import Frame, Model
+from forebay.engine.outrun import outrun_above
 from forebay.engine.pools.present import present_level
 from forebay.records import Crossing, Forecast, Quality, to_datetime
 
@@ -75,9 +76,12 @@ class Ahead:
                 rain_mm / sum(above.values()) if above else None,
                 any(n in self._model.gated and n not in held for n in self._above[name]),
                 tuple(n for n in self._above[name] if n in held),
+                outrun_above(self._model, frame, forecast, name, now_s),
             )
         if self._is_forecast(name) and not (forecast and outlook and forecast.quality in _BELIEVED):
             lacking.append("the forecast is " + ("in doubt" if outlook else "missing"))
+        elif self._is_forecast(name) and outlook and outlook.outrun:
+            lacking.append("a pool is higher than was forecast")
         return Evidence(
             sample and sample.value,
             sample and sample.time_s,

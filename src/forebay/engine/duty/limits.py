@@ -1,15 +1,19 @@
 """Alarms on what is measured: a level, its rise, a flow, rain, or any gauge's reading."""
 
+from itertools import pairwise
 from statistics import median
 
 from forebay.alarms.panel import NORMAL, Finding
 from forebay.config.usual_alarms import Rated
 from forebay.engine.commands.drives import Stops
+from forebay.engine.conversion import say_reading
 from forebay.engine.model import Frame, Model
+from forebay.engine.screening import limits_of
 from forebay.engine.track import Sample
 from forebay.records import Quality
 from forebay.units import say_duration
 
+_GOES_ON = 0.3  # a jump is water if the change beside it keeps this share of its speed
 _UNKNOWN = (Quality.STALE, Quality.MISSING)
 _NO_READING = Finding(None, "cannot check: there is no fresh reading")
 _IN_DOUBT = Finding(None, "cannot check: the reading is in doubt")
@@ -24,7 +28,7 @@ class Limits:
     """In each method, `held` is whether the alarm's condition held when last judged."""
 
     def __init__(self, model: Model, stops: Stops) -> None:
-        self._stops = stops
+        self._stops, self._limits = stops, limits_of(model.site)
         self._model, self._site, self._observer = model, model.site, model.observer
         self._say = model.site.site.units.say
         self._read: tuple[str, Frame | None, list[tuple[str, Sample]]] = ("", None, [])
@@ -44,7 +48,7 @@ class Limits:
                     (name, sample._replace(value=track.held[-1].value) if track.held else sample)
                 )
             if track.entries and (entry := self._observer.present(name, now_s)) and entry.stands_s:
-                found.append((name, entry))
+                found.append(("the staff reading", entry))
         if belief and belief.in_doubt and belief.source and belief.level.value is not None:
             found.append(
                 (belief.source, Sample(frame.time_s, belief.level.value, belief.level.quality))
@@ -89,7 +93,8 @@ class Limits:
                 if not (then and now.time_s - then.time_s <= 3 * alarm.over_s) and not track.doubt:
                     then = track.latest(now.time_s - alarm.over_s)
                 if then and now.time_s - then.time_s <= 3 * alarm.over_s:
-                    rates_m_s.append((now.value - then.value) / (now.time_s - then.time_s))
+                    rise_m = now.value - then.value - self._jumped_m(name, then, now)
+                    rates_m_s.append(rise_m / (now.time_s - then.time_s))
                     sound |= now.quality is not Quality.SUSPECT
         if not rates_m_s:
             return Finding(None, f"cannot check: it needs {say_duration(alarm.over_s)} of levels")
@@ -98,6 +103,24 @@ class Limits:
         moves = f"{'rising' if rate_m_s > 0 else 'falling'} {self._say(abs(rate_m_s) * 3600, 'm')}"
         limit = f"the limit is {self._say(abs(alarm.limit) * 3600, 'm')}"
         return Finding(True, f"{alarm.subject} is {moves} an hour; {limit}")
+
+    def _jumped_m(self, name: str, then: Sample, now: Sample) -> float:
+        """The lone jumps between two readings, if the sensor has been doubted in that time."""
+        track, limits = self._observer.logs.tracks[name], self._limits[name]
+        doubted = track.doubted_s is not None and track.doubted_s >= then.time_s
+        if now.stands_s or then.stands_s or not (doubted or track.held):
+            return 0.0
+        read = {e.time_s: e for e in track.between(then.time_s, now.time_s) if e.stands_s is None}
+        pairs = list(pairwise([then, *(read | {now.time_s: now}).values()]))
+        rates_m_s = [(b.value - a.value) / (b.time_s - a.time_s) for a, b in pairs]
+        jumped_m = 0.0
+        for at, (one, other) in enumerate(pairs):
+            beside_m_s = [*rates_m_s[max(at - 1, 0) : at], *rates_m_s[at + 1 : at + 2]]
+            if not limits.joins(one, other) and all(
+                each / rates_m_s[at] < _GOES_ON for each in beside_m_s
+            ):
+                jumped_m += other.value - one.value
+        return jumped_m
 
     def flow(self, alarm: Rated, held: bool, frame: Frame, now_s: float) -> Finding:
         point = self._site.control_points.get(alarm.subject)
@@ -119,9 +142,10 @@ class Limits:
             return _NO_READING
         if not _beyond(alarm, sample.value, alarm.limit, held):
             return NORMAL
-        unit = self._site.gauges[alarm.subject].si_unit
-        said = f"{alarm.subject} reads {sample.value:.5g} {unit}"
-        return Finding(True, f"{said}; the limit is {alarm.limit:.5g} {unit}")
+        read, limit = (
+            say_reading(self._site, alarm.subject, e) for e in (sample.value, alarm.limit)
+        )
+        return Finding(True, f"{alarm.subject} reads {read}; the limit is {limit}")
 
     def switch(self, alarm: Rated, held: bool, frame: Frame, now_s: float) -> Finding:
         sample = self._observer.present(alarm.label, now_s)

@@ -38,7 +38,7 @@ function figures(name) {
   const top_m = dam.crest_m ?? live.state.dams[name].limit_m;
   const next = nextCrossing(name);
   const soon_s = next && Math.max(next.time_s - live.state.time_s, 0);
-  const foreseen = level.value != null && level.quality !== "stale" && seriesOf(current(), name, "level");
+  const foreseen = level.value != null && level.quality !== "stale" && !live.state.dams[name].forecast_outrun && seriesOf(current(), name, "level");
   const threshold = next ? { value: soon_s, text: duration(soon_s), quality: next.likely_s ? "likely" : "at the earliest" } : { value: foreseen ? 0 : null, text: "none likely" };
   const rows = [
     ["Pool", level],

@@ -1,0 +1,48 @@
+"""Gates that are out give a countdown, once dam safety asks for more than the rest can pass."""
+
+from forebay.records import Alarm
+from lakes import LAKE, Lake
+from sites import of_kind
+
+
+def locked_out(inflow_m3s):
+    """2 m under its limit is 8 million m3."""
+    pool = Lake(LAKE, 116, inflow_m3s, release_m3s=0, waves_m=0).run(1)
+    assert pool.act("lock-out", "lake", word="valve").done
+    return pool
+
+
+def test_the_countdown_sounds_again_as_the_time_runs_out():
+    pool = locked_out(300).run(0.25)
+    cause = pool.alarm("lake:blocked").cause
+    assert "the valve cannot be used" in cause
+    assert cause.endswith("reaches its limit of 118.00 m in 6.2 h")
+    for _ in range(28):
+        pool.act("acknowledge", "lake:blocked")
+        pool.restart().run(0.25)
+    sounded = [
+        each.cause.split(" in ")[-1]
+        for each in of_kind(Alarm, pool.events)
+        if (each.id, each.state) == ("lake:blocked", "unacknowledged")
+    ]
+    assert sounded[1:] == ["2.9 h", "54.4 min"]
+
+
+def test_it_ends_when_the_gate_is_unlocked():
+    pool = locked_out(300).run(0.25)
+    assert pool.alarm("lake:blocked").abnormal
+    assert pool.act("unlock", "lake", word="valve").done
+    assert not pool.alarm("lake:blocked").abnormal
+
+
+def test_it_outlasts_a_lull_while_the_limit_is_near():
+    pool = locked_out(300).run(0.25)
+    pool.inflow_m3s = 170
+    assert "cannot meet" not in pool.run(1).advice.text
+    assert pool.alarm("lake:blocked").abnormal
+    pool.inflow_m3s = 5
+    assert not pool.run(2).alarm("lake:blocked").abnormal
+
+
+def test_a_gate_that_dam_safety_does_not_need_sounds_nothing():
+    assert not locked_out(5).run(1).alarm("lake:blocked").abnormal
