@@ -9,6 +9,8 @@ from forebay.records import to_datetime
 from forebay.simulators.setting import START_S
 from servers import wait_for
 
+pytestmark = pytest.mark.slow
+
 
 def until(api, condition):
     """The stand-in works the gates meanwhile. The clock is then paused."""

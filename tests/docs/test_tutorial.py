@@ -2,11 +2,14 @@ import re
 import tomllib
 from pathlib import Path
 
+import pytest
 import tomli_w
 
 from forebay.config.loading import merged
 from manual import ROOT, blocks, commands
 from references import columns
+
+pytestmark = pytest.mark.slow
 
 
 def paste(block, site):

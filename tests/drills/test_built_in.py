@@ -5,6 +5,8 @@ from xml.etree import ElementTree
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 NAMES = ["taum-sauk", "wivenhoe", "folsom", "oroville", "larji", "kerala", "design-flood",
          "tide-lock", "blackout", "dry-month"]  # fmt: skip
 

@@ -14,6 +14,8 @@ from forebay.drills import demo
 from forebay.records import Advice, Forecast, Score
 from sites import of_kind, sample, series
 
+pytestmark = pytest.mark.slow
+
 
 def run_demo(*options):
     command = [sys.executable, "-m", "forebay", "demo", "--headless", "--json", *options]

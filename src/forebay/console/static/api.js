@@ -9,9 +9,10 @@ export class Refusal extends Error {
 
 async function call(path, options, patience_ms) {
   const answer = await fetch(`api/${path}`, { ...options, signal: AbortSignal.timeout(patience_ms) });
-  const body = answer.status === 204 ? null : await answer.json().catch(() => null);
-  if (!answer.ok) throw new Refusal(answer.status, body?.detail ?? `the service answers ${answer.status}`);
-  return body;
+  // An answer that is cut short fails here, as a lost link does.
+  if (answer.ok) return answer.status === 204 ? null : answer.json();
+  const body = await answer.json().catch(() => null);
+  throw new Refusal(answer.status, body?.detail ?? `the service answers ${answer.status}`);
 }
 
 export function query(values) {
