@@ -437,3 +437,10 @@ def test_a_silent_sensor_is_not_doubted_for_what_the_pool_has_done_since():
     assert pool.run(1).enter(confirmed=True, after_s=-61).run(0.25).error_m < 0.2
     sounded = {each.id for each in of_kind(Alarm, pool.events) if each.abnormal}
     assert sounded & {"pool:silent", "lake:level-doubted"} == {"pool:silent"}
+
+
+def test_dam_safety_keeps_no_bound_that_it_took_from_a_false_inflow():
+    site = lake(gauges=TWO, inflow=True).replace("15 min", "5 min")
+    pool = Lake(site, 115, 5, 5).run(2).fault("inflow", reads=900.0).run(2)
+    assert max(each.release_m3s for each in of_kind(Advice, pool.events)) > 200
+    assert pool.advice.release_m3s <= 100  # the channel's limit

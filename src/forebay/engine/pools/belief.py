@@ -78,13 +78,15 @@ class Belief:
 
     @property
     def is_sure(self) -> bool:
-        """Whether dam safety may ease off on this level."""
+        """Whether dam safety may ease off on this level, and rely later on what it asks now."""
         runs = [each.flat for name, each in self.sensors.items() if name in self.vote.agreeing]
         may_be_frozen = runs and all(
             each and each.identical and abs(each.owed_m) > _MAY_BE_FROZEN_M for each in runs
         )
         believed = self.level.quality in (Quality.GOOD, Quality.ESTIMATED)
         believed &= self.inflow.quality is not Quality.SUSPECT
+        if self.inflow.quality is Quality.GOOD:  # it is the inflow gauge's
+            believed &= not any(each.balance.gauge_is_unproven for each in self.sensors.values())
         return believed and (bool(self.source) or not may_be_frozen)
 
 

@@ -232,6 +232,12 @@ class Balance(NamedTuple):
     gauge_jumped_s: float = math.inf  # how long ago it rose faster than a river can
     gauge_is_flat: bool = False  # that was the same as in the period before
 
+    @property
+    def gauge_is_unproven(self) -> bool:
+        """Whether it has lately jumped, and the pool does not yet bear that out."""
+        pool_m, gauge_m = self.short[:2]
+        return self.gauge_jumped_s <= self.short.span_s and gauge_m > 2 * pool_m
+
 
 def balanced(
     step: PoolStep, before: Balance, period: Period, meter_error: float, over_s: float
