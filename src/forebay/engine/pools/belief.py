@@ -11,12 +11,11 @@ from forebay.config.gauges import LevelGauge
 from forebay.engine.observations import UNSEEN, Observer, Seen
 from forebay.engine.pools import checks, staff
 from forebay.engine.pools.flows import PoolStep
+from forebay.engine.pools.follower import Others, SensorFollower
 from forebay.engine.pools.rain_limit import RainLimit
 from forebay.engine.pools.sensors import (
     BalanceLimits,
-    Others,
     Sensor,
-    SensorFollower,
     is_excused,
     newest,
 )
