@@ -11,7 +11,8 @@ from forebay.config.alarm_list import alarms_of
 from forebay.config.site import Site
 from forebay.config.usage import gauges_of_rule
 from forebay.engine.observations import UNSEEN, Observer, Seen
-from forebay.engine.pools.belief import Belief, believe
+from forebay.engine.pools.belief import Belief
+from forebay.engine.pools.best_level import believe
 from forebay.engine.pools.flows import PoolStep
 from forebay.engine.pools.sensors import BalanceLimits, Sensor
 from forebay.engine.positions import gates_at, with_meters

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from forebay.config.gauges import LevelGauge
-from forebay.engine.pools import checks, doubt
-from forebay.engine.pools.checks import Balance, Contradiction, Period
+from forebay.engine.pools import checks, doubt, flat_runs, gauge_balance
+from forebay.engine.pools.checks import Contradiction, Period
 from forebay.engine.pools.doubt import Doubt, Evidence
 from forebay.engine.pools.flows import PoolStep
+from forebay.engine.pools.gauge_balance import Balance
 from forebay.engine.pools.sensors import (
     BalanceLimits,
     Sensor,
@@ -127,7 +128,7 @@ class SensorFollower:
     def _first(self, before: Sensor | None, sample: Sample) -> Sensor:
         """The inflow and any doubt outlast a new datum, unless that has put the sensor right."""
         step = self._step
-        run = checks.flat_run(step, sample.time_s, sample.value, None)
+        run = flat_runs.flat_run(step, sample.time_s, sample.value, None)
         if before is None:
             return Sensor(sample.time_s, sample.value, None, step.modelled_m3s, flat=run)
         doubted, estimate = before.doubt, before.estimate
@@ -265,16 +266,20 @@ class SensorFollower:
             )
         if run and abs(after.read_m - run.level_m) <= self._gauge.flat_within_m + 1e-9:
             if not run.repeats and after.read_m == run.level_m:
-                run = run._replace(had_waves=checks.had_waves(self._track, run.since_s))
-            run = checks.extended(run, after.read_m, period, not before.balance.gauge_is_blamed)
+                run = run._replace(had_waves=flat_runs.had_waves(self._track, run.since_s))
+            run = flat_runs.extended(run, after.read_m, period, not before.balance.gauge_is_blamed)
         else:
-            run = checks.flat_run(step, after.time_s, after.read_m, after.estimate)
-        balance = checks.balanced(step, before.balance, period, *limits) if limits else Balance()
+            run = flat_runs.flat_run(step, after.time_s, after.read_m, after.estimate)
+        balance = (
+            gauge_balance.balanced(step, before.balance, period, *limits) if limits else Balance()
+        )
         proved_wrong = before.doubt and (before.doubt.frozen or before.doubt.confirmed)
         if balance.failing and not (balance.gauge_is_blamed or proved_wrong):
             others, moves = self._others, not (run.identical and run.repeats >= 2)
             alive = moves or (others.alike and not run.had_waves)
-            blamed = checks.blames_the_inflow_gauge(step, balance, others.agree, moves, alive)
+            blamed = gauge_balance.blames_the_inflow_gauge(
+                step, balance, others.agree, moves, alive
+            )
             balance = balance._replace(gauge_is_blamed=blamed)
         gained_m = checks.gained_m(before.gained_m, period)
         gap_m = checks.unexplained_m(step, before.unexplained_m, gained_m, period, estimate)
@@ -282,10 +287,10 @@ class SensorFollower:
         found = (
             None
             if self._others.agree
-            else checks.frozen(run, self._gauge, after.time_s, self._others.moved_m)
+            else flat_runs.frozen(run, self._gauge, after.time_s, self._others.moved_m)
         )
         if not (limits is None or is_excused(after, limits)):
-            found = found or checks.unbalanced(step, balance)
+            found = found or gauge_balance.unbalanced(step, balance)
             found = found or checks.unexplained(step, self._gauge, gap_m, estimate)
         return after, found
 

@@ -2,7 +2,8 @@
 
 from forebay.engine.clocks import SKEW_S
 from forebay.engine.observations import Observer
-from forebay.engine.pools.belief import Belief, staff_reading
+from forebay.engine.pools.belief import Belief
+from forebay.engine.pools.best_level import staff_reading
 from forebay.engine.track import Sample
 from forebay.engine.voting import Vote, vote
 from forebay.records import Quality

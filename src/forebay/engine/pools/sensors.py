@@ -9,9 +9,11 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from forebay.engine.pools import checks
-from forebay.engine.pools.checks import Balance, FlatRun, Period
+from forebay.engine.pools.checks import Period
 from forebay.engine.pools.doubt import Doubt
+from forebay.engine.pools.flat_runs import FlatRun
 from forebay.engine.pools.flows import PoolStep
+from forebay.engine.pools.gauge_balance import Balance
 from forebay.engine.track import LONGEST_PERIOD_S, Sample, Track
 from forebay.hydrology import inflow_filter
 from forebay.hydrology.inflow_filter import Estimate
