@@ -96,7 +96,7 @@ def _sensed(track: Track, gauge: LevelGauge, limits: Limits, sample: Sample) -> 
             or (held and time_s - held[0].time_s >= _LASTS_S)
         ):
             track.held = [*held[:_MOST_HELD], doubted]
-            note = f"a jump of {'+' * (change_m >= 0)}{limits.units.say(change_m, 'm')}"
+            note = f"a jump of {'+' if change_m >= 0 else ''}{limits.units.say(change_m, 'm')}"
             note += "; used if it lasts"
             return Finding(Quality.SUSPECT, note, from_s)
         if held and _has_stopped(limits, before, held[0], sample):

@@ -36,10 +36,9 @@ class Balances:
                 and belief.in_doubt
                 and (doubt.kind in ("balance", "inflow") or sensor.balance.failing)
             ):
-                blamed = f"; {inflow} seems to be at fault, and is not used"
-                cause = (
-                    f"at {name}, {gauge} {doubt.cause}" + blamed * sensor.balance.gauge_is_blamed
-                )
+                cause = f"at {name}, {gauge} {doubt.cause}"
+                if sensor.balance.gauge_is_blamed:
+                    cause += f"; {inflow} seems to be at fault, and is not used"
                 return Finding(True, cause)
             if sensor.balance.failing and not doubt and gauge in belief.vote.agreeing:
                 cause = f"its level has been checked, so {inflow} or the release is wrong"
