@@ -90,6 +90,23 @@ def test_surcharge_at_its_top_allows_for_up_to_an_hour_more_of_a_rise(step, leas
     assert [dam.bounds(118, each)[0] for each in (50, 60, 40)] == [50, least_m3s, 40]
 
 
+def test_a_change_over_a_gap_or_as_doubt_begins_is_no_rise():
+    dams = surcharge(), surcharge(), surcharge()
+    for dam in dams:
+        dam.bounds(117.99, 50)
+    dams[1].time_s += dams[1].step_s
+    least_m3s = [dam.bounds(118, 60, level_in_doubt=dam is dams[2])[0] for dam in dams]
+    assert least_m3s == [70, 60, 60]
+
+
+def test_under_its_limit_a_pool_is_not_drawn_down_with_more_than_its_flood():
+    lower = {"edit": ('top = "118 m", recession', 'top = "116 m", recession')}
+    dam = surcharge(**lower)
+    assert [dam.bounds(116.036, each)[0] for each in (0.3, 0.3)] == [0.3, 0.3]
+    dam = surcharge(**lower)
+    assert [dam.bounds(116.036, each)[0] for each in (50, 60, 55, 40)] == [50, 70, 60, 50]
+
+
 def test_surcharge_without_an_inflow_allows_no_cut():
     assert surcharge().bounds(112, nan, at=0.3) == (30, inf, False)
 

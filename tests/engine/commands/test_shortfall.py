@@ -3,7 +3,7 @@
 import pytest
 
 from forebay.records import Alarm
-from lakes import LAKE, Lake
+from lakes import LAKE, Lake, lake
 from sites import of_kind
 
 
@@ -51,3 +51,16 @@ def test_it_outlasts_a_lull_while_the_limit_is_near():
 
 def test_a_gate_that_dam_safety_does_not_need_sounds_nothing():
     assert not locked_out(5).run(1).alarm("lake:blocked").abnormal
+
+
+def test_it_does_not_come_and_go_as_dam_safety_hovers_at_what_the_rest_can_pass():
+    site = lake(inflow=True).replace("10 h", "3 d")
+    site += '[reservoirs.lake.outlets.bypass]\ntype = "valve"\n'
+    site += 'capacity = [["level_m", "flow_m3s"], [100.5, 100], [125, 100]]\n'
+    pool = Lake(site, 113.8, 245, release_m3s=0, waves_m=0).run(0.5)
+    assert pool.act("lock-out", "lake", word="valve").done
+    found = []
+    for pool.inflow_m3s in (245, 265, 243, 215):
+        [safety] = (e.low_m3s for e in pool.run(0.25).advice.trace if e.rule == "safety")
+        found.append((safety // 10 * 10, pool.alarm("lake:blocked").abnormal))
+    assert found == [(90, False), (100, True), (90, True), (70, False)]
