@@ -30,6 +30,7 @@ _TRICKLE_M_S = 0.022 / _HOUR_S  # changes are shares of the inflow plus what lif
 # The balance is used as it is where its noise is under the first share of it. Above the second
 # share only the filters count. Both grow with the period, in which a river changes more.
 _EXACT, _SMOOTHED = 0.1, 0.2
+_STEADY = 0.2  # only they count, too, where their own error is under this share of that noise
 _SEICHE_NOISE = 2.0  # a seiche counts as noise of this many times its height
 _MOST_DEVIATIONS = 4.0  # from the balance
 
@@ -132,7 +133,9 @@ def _near_the_balance_m3s(estimate: Estimate, period: Period, noise_share: float
     off_m3s = min(max(estimate.inflow_m3s - balance_m3s, -most_m3s), most_m3s)
     share = shown_m3s / max(abs(estimate.inflow_m3s), abs(balance_m3s) - 3 * shown_m3s, 1e-9)
     share /= min(max(period.span_s / 1200, 1.0), 3.0)
-    return balance_m3s + off_m3s * min(max((share - _EXACT) / (_SMOOTHED - _EXACT), 0.0), 1.0)
+    noisy = (share - _EXACT) / (_SMOOTHED - _EXACT)
+    steady = 2 - estimate.doubt_m3s / max(_STEADY * shown_m3s, 1e-9)
+    return balance_m3s + off_m3s * min(max(noisy, steady, 0.0), 1.0)
 
 
 def _mixed(estimate: Estimate, hours: float) -> tuple[Array, Array, Array]:
