@@ -4,13 +4,12 @@ from collections.abc import Iterator, Sequence
 
 from forebay.console import views
 from forebay.engine.core import Engine
+from forebay.engine.observations import UNUSABLE
 from forebay.operator import logbook
 from forebay.operator.service import Service
-from forebay.records import PoolReport, Quality, to_datetime
+from forebay.records import PoolReport, to_datetime
 from forebay.studies.report import Report
 from forebay.units import UnitSystem
-
-_UNKNOWN = (Quality.STALE, Quality.MISSING)
 
 
 def shift_report(service: Service, from_s: float, to_s: float, who: str) -> str:
@@ -47,7 +46,7 @@ def _figures(pools: Sequence[PoolReport], units: UnitSystem) -> Iterator[list[st
     ):
         values = [
             None
-            if getattr(e, f"{key}_quality") in _UNKNOWN
+            if getattr(e, f"{key}_quality") in UNUSABLE
             else getattr(e, f"{key}_{unit.replace('/', '')}")
             for e in pools
         ] or [None]

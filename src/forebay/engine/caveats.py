@@ -7,6 +7,7 @@ import numpy as np
 
 from forebay.basin.pool import Pool
 from forebay.engine.model import Frame, Model
+from forebay.engine.observations import UNUSABLE
 from forebay.records import Quality, worst
 from forebay.rules.policy import Decision
 from forebay.rules.safety_hold import HELD
@@ -75,7 +76,7 @@ def _of_the_outlets(model: Model, frame: Frame, pool: Pool, decision: Decision) 
     reservoir, now = pool.reservoir, decision.situation
     for each in pool.works.metered:
         flow = model.observer.flow_m3s(each.outlet.flow_gauge, frame.time_s)
-        if flow.quality in (Quality.STALE, Quality.MISSING):
+        if flow.quality in UNUSABLE:
             taken = "left out" if flow.value is None else "taken as last read"
             outlet = say_outlet(each.name, reservoir)
             yield Quality.SUSPECT, f"the flow of {outlet} is not known, and is {taken}"

@@ -10,7 +10,7 @@ from forebay.basin.pool import PoolForcing
 from forebay.config.alarm_list import alarms_of
 from forebay.config.site import Site
 from forebay.config.usage import gauges_of_rule
-from forebay.engine.observations import UNSEEN, Observer, Seen
+from forebay.engine.observations import UNSEEN, UNUSABLE, Observer, Seen
 from forebay.engine.pools.belief import Belief
 from forebay.engine.pools.best_level import believe
 from forebay.engine.pools.flows import PoolStep
@@ -23,8 +23,6 @@ from forebay.records import Quality, worst
 from forebay.rules import safety_hold
 from forebay.rules.policy import Decision
 from forebay.rules.state import PoolState
-
-_UNKNOWN = (Quality.STALE, Quality.MISSING)
 
 
 @dataclass(frozen=True, slots=True)
@@ -161,7 +159,7 @@ class Model:
         if name in self.routed_from_m:
             end_s = frame.time_s + self._step_s
             inflow = self.observer.flow_m3s(self.site.reservoirs[name].inflow_gauge, end_s)
-            return Belief(inflow=UNSEEN if inflow.quality in _UNKNOWN else inflow)
+            return Belief(inflow=UNSEEN if inflow.quality in UNUSABLE else inflow)
         on_lake_mm = rain.get(name, UNSEEN).value
         around = self.basin.surroundings(
             frame.basin, name, gauges, None if on_lake_mm is None else np.array([on_lake_mm])
@@ -194,7 +192,7 @@ class Model:
         if belief.gates is None:
             return PoolForcing(inflow)
         openings = _or_else(belief.gates.mean, frame.basin.pools[name].openings)
-        release_m3s = None if belief.outflow.quality in _UNKNOWN else belief.outflow.value
+        release_m3s = None if belief.outflow.quality in UNUSABLE else belief.outflow.value
         return PoolForcing(inflow, openings, belief.gates.metered_mean_m3s, release_m3s)
 
     def _measured(
@@ -207,7 +205,7 @@ class Model:
             if before.gates is None or np.isnan(before.gates.now).any():
                 state = replace(state, openings=openings)
             state = pool.move(state, openings, ago_s=self._step_s)
-        if belief.level.value is not None and belief.level.quality not in _UNKNOWN:
+        if belief.level.value is not None and belief.level.quality not in UNUSABLE:
             state = replace(state, storage_m3=pool.curve.storage_m3(np.array([belief.level.value])))
         return state
 
@@ -217,13 +215,13 @@ class Model:
                 quality = Quality.SUSPECT if frame.rain[name].quality is Quality.MISSING else None
             elif name in frame.pools and name not in self.routed_from_m:
                 quality = frame.pools[name].outflow.quality
-                quality = Quality.MISSING if quality in _UNKNOWN else quality
+                quality = Quality.MISSING if quality in UNUSABLE else quality
             elif name in frame.pools:
                 quality = self.inflow(frame, name).quality
             elif name in self.basin.headwaters:
                 gauge = self.site.control_points[name].gauge
                 quality = self.observer.flow_m3s(gauge, frame.time_s).quality
-                quality = Quality.SUSPECT if quality in _UNKNOWN else quality
+                quality = Quality.SUSPECT if quality in UNUSABLE else quality
             else:
                 quality = self.inflow_quality(frame, name)
             poor = quality not in (None, Quality.GOOD, Quality.ESTIMATED)

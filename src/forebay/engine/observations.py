@@ -26,6 +26,7 @@ class Seen(NamedTuple):
 
 
 UNSEEN = Seen(None, Quality.MISSING)
+UNUSABLE = (Quality.STALE, Quality.MISSING)
 
 
 # A sum of rain is known if the gauge was counting for this share of its time.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forebay.engine.observations import Observer
+from forebay.engine.observations import UNUSABLE, Observer
 from forebay.hydrology.arrays import Array
 from forebay.records import Quality, worst
 from forebay.rules.state import PoolState
@@ -96,7 +96,7 @@ def _positions(
             size = 1.0 if observer.site.gauges[name].si_unit == travel.unit else travel.full
             columns[:, row, 0] = sample.value, observer.mean(name, *period_s), sample.value
             columns[:, row] *= size
-        if found in (Quality.STALE, Quality.MISSING):
+        if found in UNUSABLE:
             if row + 1 in outlet.out_of_service:
                 # Its sensor is often off with it. It stays where it was last seen, or shut.
                 columns[:, row], found = np.fmax(columns[0, row], 0.0), Quality.ESTIMATED

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from forebay.records import Measurement, Quality
-from forebay.records.water import SAME_TIME_S
+from forebay.records.water import SAME_STAMP_S
 
 
 def with_withdrawals(
@@ -22,7 +22,7 @@ def with_withdrawals(
                 alike.remove(each)
                 yield each
             continue
-        found = next((e for e in alike if abs(e.time_s - each.time_s) <= SAME_TIME_S), None)
+        found = next((e for e in alike if abs(e.time_s - each.time_s) <= SAME_STAMP_S), None)
         if found and _may_be_an_entry_in_use(each):
             alike.remove(found)
             yield replace(each, quality=Quality.BAD, note=found.note, flow_m3s=None)

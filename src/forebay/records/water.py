@@ -7,7 +7,7 @@ from forebay.records.basics import Quality
 
 # How the note begins on a measurement that takes an entry back.
 WITHDRAWN_BY, CORRECTED_BY = "withdrawn by", "corrected by"
-SAME_TIME_S = 5e-4  # readings that share a stamp are stored microseconds apart
+SAME_STAMP_S = 5e-4  # readings that share a stamp are stored microseconds apart
 
 
 @dataclass(frozen=True, slots=True)

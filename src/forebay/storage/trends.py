@@ -7,7 +7,7 @@ from itertools import groupby, pairwise
 from typing import Any
 
 from forebay.records import CatchmentReport, Event, Measurement, PoolReport, Quality, RiverReport
-from forebay.records.water import SAME_TIME_S
+from forebay.records.water import SAME_STAMP_S
 
 Select = Callable[..., list[Any]]
 Point = tuple[float, float | None]  # None is a gap
@@ -25,7 +25,7 @@ def store(db: sqlite3.Connection, events: Iterable[Event]) -> None:
     for withdraws, run in groupby(events, lambda e: isinstance(e, Measurement) and e.is_withdrawal):
         if withdraws:
             spans = (
-                (f"{e.gauge} reading", e.time_s - SAME_TIME_S, e.time_s + SAME_TIME_S, e.value)
+                (f"{e.gauge} reading", e.time_s - SAME_STAMP_S, e.time_s + SAME_STAMP_S, e.value)
                 for e in run
                 if isinstance(e, Measurement)
             )

@@ -8,10 +8,8 @@ from forebay.alarms.panel import NORMAL, Finding
 from forebay.config.gauges import is_rated
 from forebay.config.usual_alarms import Rated
 from forebay.engine.model import Frame, Model
-from forebay.engine.observations import UNSEEN, Seen
-from forebay.records import Quality
+from forebay.engine.observations import UNSEEN, UNUSABLE, Seen
 
-_UNKNOWN = (Quality.STALE, Quality.MISSING)
 _NO_INFLOW = Finding(
     None, "cannot check: there is no inflow_gauge, and an inflow taken from the pool always closes"
 )
@@ -70,7 +68,7 @@ class Balances:
         if (
             below.value is None
             or outflow.value is None
-            or {below.quality, outflow.quality} & {*_UNKNOWN}
+            or {below.quality, outflow.quality} & {*UNUSABLE}
         ):
             return Finding(None, "cannot check: the release or the flow below is not known")
         # The river takes a while to follow the gates.

@@ -8,13 +8,13 @@ from forebay.config.usual_alarms import Rated
 from forebay.engine.commands.drives import Stops
 from forebay.engine.conversion import say_reading
 from forebay.engine.model import Frame, Model
+from forebay.engine.observations import UNUSABLE
 from forebay.engine.screening import limits_of
 from forebay.engine.track import Sample
 from forebay.records import Quality
 from forebay.units import say_duration
 
 _GOES_ON = 0.3  # a jump is water if the change beside it keeps this share of its speed
-_UNKNOWN = (Quality.STALE, Quality.MISSING)
 _NO_READING = Finding(None, "cannot check: there is no fresh reading")
 _IN_DOUBT = Finding(None, "cannot check: the reading is in doubt")
 
@@ -129,7 +129,7 @@ class Limits:
         flow_m3s, quality = self._observer.flow_m3s(
             gauge, max(now_s, sample.time_s if sample else 0)
         )
-        if flow_m3s is None or quality in _UNKNOWN:
+        if flow_m3s is None or quality in UNUSABLE:
             return _NO_READING
         if not _beyond(alarm, flow_m3s, alarm.limit, held):
             return _IN_DOUBT if held and quality is Quality.SUSPECT else NORMAL

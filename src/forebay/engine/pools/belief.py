@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from forebay.engine.observations import UNSEEN, Seen
+from forebay.engine.observations import UNSEEN, UNUSABLE, Seen
 from forebay.engine.pools.rain_limit import RainLimit
 from forebay.engine.pools.sensors import (
     Sensor,
@@ -11,7 +11,6 @@ from forebay.engine.positions import Gates
 from forebay.engine.voting import Vote
 from forebay.records import Quality
 
-_UNKNOWN = (Quality.STALE, Quality.MISSING)
 _MAY_BE_FROZEN_M = 0.03
 NO_VOTE = Vote(None)
 
@@ -49,7 +48,7 @@ class Belief:
 
     @property
     def is_usable(self) -> bool:
-        return self.level.quality not in _UNKNOWN and not self.is_disputed
+        return self.level.quality not in UNUSABLE and not self.is_disputed
 
     @property
     def is_sure(self) -> bool:

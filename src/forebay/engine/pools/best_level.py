@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forebay.config.gauges import LevelGauge
-from forebay.engine.observations import UNSEEN, Observer, Seen
+from forebay.engine.observations import UNSEEN, UNUSABLE, Observer, Seen
 from forebay.engine.pools import gauge_balance, staff
 from forebay.engine.pools.belief import Belief
 from forebay.engine.pools.best_inflow import last_estimated, with_best_inflow
@@ -24,7 +24,6 @@ from forebay.engine.voting import Vote, agree, vote
 from forebay.records import Quality, worst
 
 _MOST_SMOOTHING = 2.5  # times the wave noise, between the level and the latest reading
-_UNKNOWN = (Quality.STALE, Quality.MISSING)
 _LONGEST_STAFF_PERIOD_S = 6 * 3600.0  # beyond which the runoff model knows the inflow better
 STAFF_READING = "the staff reading"
 _SOURCES = {
@@ -77,7 +76,7 @@ def believe(step: PoolStep, before: Belief, limits: BalanceLimits | None) -> Bel
         kept, level=Seen(level_m, sample.quality), level_age_s=step.end_s - sample.time_s,
         outflow=outflow, gates=gates, source=level.source,
     )  # fmt: skip
-    if quality in _UNKNOWN:
+    if quality in UNUSABLE:
         return replace(after, inflow=step.gauged)
     return with_best_inflow(step, after, before, level.sensors, limits)
 

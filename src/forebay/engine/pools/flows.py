@@ -7,13 +7,12 @@ import numpy as np
 
 from forebay.basin.pool import Pool, Surroundings
 from forebay.config.gauges import is_rated
-from forebay.engine.observations import Observer, Seen
+from forebay.engine.observations import UNUSABLE, Observer, Seen
 from forebay.engine.positions import Gates, read_gates
 from forebay.hydrology.arrays import Array
 from forebay.records import Quality
 from forebay.rules.state import PoolState
 
-_UNKNOWN = (Quality.STALE, Quality.MISSING)
 _RATING_ERROR = 0.1  # of a rating or a discharge formula, beyond that of a meter
 
 
@@ -47,7 +46,7 @@ class PoolStep:
         self.end_s = self.around.start_s + self.step_s
         self.outside_m = self.pool.outside_m(self.end_s, self.around.surge_m, self.around.below_m)
         inflow = self.observer.flow_m3s(self.reservoir.inflow_gauge, self.end_s)
-        self.gauged = Seen(None, Quality.MISSING) if inflow.quality in _UNKNOWN else inflow
+        self.gauged = Seen(None, Quality.MISSING) if inflow.quality in UNUSABLE else inflow
 
     def gates(self, level_m: float, period_s: tuple[float, float] | None = None) -> Gates:
         """As they stand at the end of the step, with their means over the period or the step."""
@@ -73,7 +72,7 @@ class PoolStep:
     def flows(self, from_s: float, to_s: float, from_m: float, to_m: float) -> Flows | None:
         """While the pool went from one level to another. None if the release is not known."""
         gates = self.gates(to_m, (from_s, to_s))
-        if gates.quality in _UNKNOWN:
+        if gates.quality in UNUSABLE:
             return None
         levels_m = np.array([from_m, to_m])
         midway_m = (self.outside_m + self.state.tailwater_m) / 2
