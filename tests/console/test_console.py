@@ -103,6 +103,41 @@ def test_entries_text_and_a_service_that_is_killed(browser, service):
     assert not room.strays
 
 
+def test_an_entry_is_confirmed_and_withdrawn_and_a_sensor_trusted(browser, tmp_path, mosquitto):
+    (tmp_path / "site.toml").write_text(
+        f'{HEAD}[mqtt]\nurl = "{mosquitto.url}"\n'
+        '[gauges.stage]\ntype = "level"\nunit = "m"\ntopic = "stage"\n'
+        '[gauges.rain]\ntype = "rain-increment"\nunit = "mm"\n'
+    )
+    People(tmp_path / "data").add("ann", "operator", PASSWORD)
+    rain, stage = "tr[data-key=rain]", "tr[data-key=stage]"
+    with Forebay(tmp_path) as service:
+        room = Console(browser, f"http://127.0.0.1:{service.port}")
+        room.log_in("ann", PASSWORD)
+        room.open("Instruments")
+        room.press("Enter…", rain)
+        room.answer("Enter", typed="45", minutes="30")
+        room.shows("45.00 mm in 30 min is more than a heavy storm", rain)
+        room.press("Confirm…", rain)
+        room.answer("Confirm")
+        room.shows(re.compile(r"45.0\smm in 1 h.*entered by hand"), rain)
+        room.press("Withdraw…", rain)
+        room.answer("Withdraw", reason="It was 4.5")
+        room.shows("not read yet", rain)
+        room.press("Enter…", rain)
+        room.answer("Enter", typed="4.5", minutes="30")
+        room.shows("counted as 4.50 mm in 30 min", "#said")
+
+        single("stage", "1.0", 1, hostname="127.0.0.1", port=mosquitto.port)
+        room.shows("good", stage)
+        enter(room, "stage", "1.8")
+        room.shows("sensor in doubt", stage)
+        room.press("Trust…", stage)
+        room.answer("Trust it", reason="The staff is bent")
+        expect(room.page.locator(stage)).not_to_contain_text("in doubt")
+        assert not room.errors
+
+
 def test_a_viewer_on_a_phone_sees_everything_and_is_offered_nothing(browser, service):
     room = Console(browser, service.url, 390, 844, color_scheme="dark")
     room.log_in("viewer", PASSWORD)

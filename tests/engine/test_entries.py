@@ -14,50 +14,8 @@ from forebay.operator.inbox import hand_in
 from forebay.records import Act, Action, Alarm, Bulletin, Forecast, Measurement, PoolReport, Quality
 from forebay.storage.journal import Journal
 from lakes import LAKE, Lake, lake
-from sites import BOX, of_kind, series
-
-TOWN = (
-    lake(model=True)
-    .replace("[reservoirs.lake]\n", '[reservoirs.lake]\nto = "river"\n')
-    .replace("enabled = false", 'members = 10\nhorizon = "12 h"')
-    .replace(
-        "[gauges]\n",
-        '[gauges]\nbridge = { type = "level", unit = "m", '
-        'rating = { a = 50.0, h0 = "0 m", b = 1.5 } }\n'
-        'ford = { type = "level", unit = "m" }\nweir = { type = "flow", unit = "m3/s" }\n',
-    )
-    + """
-[reaches.river]
-method = "lag"
-lag = "1 h"
-to = "town"
-[control_points.town]
-gauge = "bridge"
-thresholds = { bank = "3.6 m" }
-[warnings.town]
-area = "The town"
-red = { stage = "3.6 m" }
-[warnings.ford]
-area = "The ford"
-overtopping = "none"
-red = { stage = "2 m" }
-"""
-)
-
-
-class Town(Lake):
-    def __init__(self):
-        super().__init__(TOWN, 110, inflow_m3s=5, release_m3s=5)
-        self.timetable = Timetable()
-        self.run(2).foresee()
-
-    def foresee(self):
-        if made := self.timetable.forecast_if_due(self.engine.outset()):
-            self.feed(made)
-        return self
-
-    def signal(self, name="town"):
-        return self.engine.books.signals[name]
+from sites import BOX, HEAD, of_kind, series
+from towns import Town
 
 
 def test_a_slip_of_five_metres_is_held_and_its_correction_is_used():
@@ -159,7 +117,7 @@ def test_what_cannot_be_withdrawn_is_refused_with_the_cause():
     assert "give a reason" in town.act("withdraw", reason="").text
     assert "none is still in use" in town.act("withdraw", "bridge").text
     assert "those still in use are of" in town.act("withdraw", number=town.start_s).text
-    assert "the true value for the same time" in town.act("withdraw", "rain").text
+    assert "none is still in use" in town.act("withdraw", "rain").text
     assert "no such gauge" in town.act("withdraw", "pol").text
     assert "never used" in town.enter("45 m", "bridge").act("withdraw", "bridge").text
 
@@ -174,6 +132,16 @@ def test_from_the_command_line(forebay, tmp_path):
     found = [(each.value, each.quality) for each in stored(tmp_path / "data", "pool")]
     assert found[-1] == (109.02, Quality.BAD)
     assert forebay("withdraw", tmp_path, "valve", "--reason", "Misread").status == 2
+
+
+def test_a_value_can_be_entered_again_for_the_same_time_after_it_was_withdrawn(forebay, tmp_path):
+    (tmp_path / "site.toml").write_text(BOX)
+    entry = "enter", tmp_path, "pool", "104.02 m", "--at", "2026-01-05T09:00Z"
+    forebay(*entry)
+    assert "entered already" in forebay(*entry).out
+    forebay("withdraw", tmp_path, "pool", "--reason", "Misread")
+    forebay(*entry)
+    assert [each.quality for each in stored(tmp_path / "data")] == [Quality.BAD, Quality.GOOD]
 
 
 def sense(town, level_m, after_s=30.0):
@@ -320,3 +288,71 @@ def test_a_true_rise_is_seen_by_a_sensor_that_has_stepped():
     pool = Lake(LAKE).run(2).fault(by_m=3).run(2)
     pool.inflow_m3s = 700
     assert "rising 0.5" in pool.run(1).alarm("lake:rise").cause
+
+
+def test_an_alarm_that_an_entry_raised_goes_with_it_though_nothing_else_is_read():
+    town = Town().enter("45 m", "bridge", confirmed=True)
+    assert town.alarm("town:bank").abnormal
+    town.act("withdraw", "bridge")
+    assert not town.alarm("town:bank").abnormal
+    assert not town.run(1).alarm("town:bank").abnormal
+
+
+@pytest.mark.parametrize("sensor_first", [True, False])
+def test_an_alarm_that_the_sensor_raised_stays_though_the_sensor_has_fallen_silent(sensor_first):
+    town = Town()
+    if sensor_first:
+        sense(town, 3.8)
+    town.enter("3.9 m", "bridge")
+    if not sensor_first:
+        sense(town, 3.8)
+    assert town.run(3).act("withdraw", "bridge").done
+    assert town.alarm("town:bank").abnormal
+
+
+def test_an_entry_that_is_delivered_twice_is_one_entry():
+    town = Town().enter("4.4 m", "bridge").enter("4.4 m", "bridge", after_s=0)
+    assert [each.value for each in of_kind(Measurement, town.events)].count(4.4) == 1
+    town.act("withdraw", "bridge")
+    assert town.signal().colour == "none"
+
+
+def test_an_entry_that_was_held_and_withdrawn_is_not_taken_for_a_repeat():
+    town = Town().enter("45 m", "bridge")
+    town.act("withdraw", "bridge")
+    assert town.enter("45 m", "bridge", after_s=0).alarm("bridge:unconfirmed").abnormal
+
+
+def test_a_time_that_is_typed_back_to_the_second_corrects_the_entry():
+    town = Town().enter("1.2 m", "bridge", after_s=1.4).enter("1.1 m", "bridge", after_s=-0.4)
+    assert [each.value for each in town.engine.keeper.logs.entries("bridge")] == [1.1]
+    assert "it replaces the entry of 1.2 m" in town.last(Act).text
+
+
+def test_entries_made_after_the_event_do_not_set_the_sensors_clock_back():
+    town = Town()
+    sense(town.run(2), 0.6)
+    for _ in range(3):
+        town.run(0.25).enter("0.6 m", "bridge", after_s=-5400)
+        assert town.last(Measurement).time_s == town.now_s - 5400
+    assert sense(town, 0.6).quality is Quality.GOOD
+
+
+@pytest.mark.parametrize(
+    ("keys", "usual", "slip"),
+    [
+        ('type = "evaporation"\nunit = "mm/d"', "5 mm/d", "50 mm/d"),
+        ('type = "pressure"\nunit = "hPa"', "1013 hPa", "101.3 hPa"),
+        ('type = "wind"\nunit = "m/s"', "8.5 m/s", "85 m/s"),
+        ('type = "rain-rate"\nunit = "mm/h"', "25 mm/h", "250 mm/h"),
+        ('type = "rain-rolling"\nunit = "mm"', "25 mm", "250 mm"),
+        ('type = "gate-position"\nunit = "%"\nexpected = ["0 %", "30 %"]', "9 %", "90 %"),
+    ],
+)
+def test_any_other_entry_waits_if_it_is_outside_what_is_expected(keys, usual, slip):
+    site = Lake(f"{HEAD}[gauges.g]\n{keys}")
+    assert site.enter(usual, "g").last(Measurement).quality is Quality.GOOD
+    assert site.enter(slip, "g", after_s=60).last(Measurement).quality is Quality.BAD
+    assert "outside what is expected" in site.alarm("g:unconfirmed").cause
+    assert site.act("confirm", "g").done
+    assert len(site.engine.keeper.logs.entries("g")) == 2

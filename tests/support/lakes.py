@@ -103,10 +103,11 @@ class Lake(Bench):
     def now_s(self):
         return self.engine.books.issuer.now_s
 
-    def enter(self, value=None, gauge="pool", confirmed=False, after_s=1.0):
-        """By default, the true level."""
-        value, now_s = value or f"{self.level_m:.2f} m", self.now_s + after_s
-        self.feed(entered(self.engine.site, gauge, value, "ann", now_s, None, None, confirmed))
+    def enter(self, value=None, gauge="pool", confirmed=False, after_s=1.0, over_s=None):
+        """By default, the true level. A negative `after_s` dates it back."""
+        value, time_s = value or f"{self.level_m:.2f} m", self.now_s + after_s
+        times_s = max(time_s, self.now_s), time_s, None
+        self.feed(entered(self.engine.site, gauge, value, "ann", *times_s, confirmed, over_s))
         return self
 
     def act(self, verb, subject="pool", reason="a test", **details):

@@ -86,6 +86,12 @@ class Panel:
             self._settle(self._lit[name], "acknowledge")
             self.tell(name, "")
 
+    def retract(self, name: str) -> None:
+        """Its cause was never true, so it ends without its delay."""
+        self._lamps.delayed_s.pop(name, None)
+        self._lit[name].raw = False
+        self._settle(self._lit[name], unchecked="")
+
     def see(self, name: str, finding: Finding) -> None:
         lamp = self._lit.get(name)
         if lamp is None and (finding.abnormal is False or name not in self.rated):

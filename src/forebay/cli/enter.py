@@ -20,7 +20,8 @@ def enter(
     site: SitePath,
     gauge: Annotated[str, Argument(help="The gauge that it stands in for.")],
     value: Annotated[
-        str, Argument(help='Such as "404.25 m", "40 %", or on. A level includes the datum.')
+        str,
+        Argument(help='Such as "404.25 m", "4.5 mm", "40 %" or on. A level includes the datum.'),
     ],
     at: Annotated[
         str | None, Option(metavar="TIME", help="When it was read. [default: now]")
@@ -28,6 +29,10 @@ def enter(
     stands: Annotated[
         str | None,
         Option("--for", metavar="Q", help="How long it holds. [default: 1 d for a gate, else 1 h]"),
+    ] = None,
+    over: Annotated[
+        str | None,
+        Option(metavar="Q", help="The time in which rain fell. [default: since the last reading]"),
     ] = None,
     by: Annotated[
         str | None, Option(metavar="NAME", help="Who read it. [default: this user]")
@@ -40,8 +45,9 @@ def enter(
     """Store a reading or a gate position that was taken by eye."""
     import getpass
 
+    from forebay.config.fields import RAIN_TYPES
     from forebay.config.loading import load_site
-    from forebay.engine.entries import entered, local_time
+    from forebay.engine.entries import NOT_USED, entered, local_time
     from forebay.formats.times import parse_instant
 
     site_file, now_s = load_site(site), round(time.time(), 3)
@@ -49,13 +55,17 @@ def enter(
         time_s = parse_instant(at, site_file.site.site.timezone) if at else now_s
     with reading_option("--for"):
         stands_s = units.parse_quantity(stands, units.DURATION) if stands else None
+    with reading_option("--over"):
+        over_s = units.parse_quantity(over, units.DURATION) if over else None
     told = gauge, value, by or getpass.getuser()
-    reading = entered(site_file.site, *told, now_s, time_s, stands_s, confirm)
+    reading = entered(site_file.site, *told, now_s, time_s, stands_s, confirm, over_s)
     act = _answer(site_file, data_folder(data, site), reading, "enter", gauge)
-    if act and act.text != reading.raw:
+    remarks = act.text.removeprefix(reading.raw) if act else "; it was entered already"
+    if act and remarks.startswith(f" {NOT_USED}"):
         raise InputError(f"{gauge}: {act.text}. If it is right, enter it again with --confirm")
     lasts = units.say_duration(reading.stands_s or 0.0)
-    print(f"{gauge}: {value} at {local_time(site_file.site, time_s)}, standing for {lasts}")
+    stands = f", standing for {lasts}" * (site_file.site.gauges[gauge].type not in RAIN_TYPES)
+    print(f"{gauge}: {value} at {local_time(site_file.site, time_s)}{stands}{remarks}")
 
 
 def withdraw(

@@ -299,7 +299,8 @@ class Anemometer(_Gauge):
 
 
 WeatherGauge = EvaporationGauge | Thermometer | Hygrometer | Anemometer | Barometer | RainFigure
-RainGauge = RainTips | RainIncrement | RainTotal | RainSiphon | RainWeighing
+DepthGauge = RainTips | RainIncrement  # each reading is new rain; the other rain gauges accumulate
+RainGauge = DepthGauge | RainTotal | RainSiphon | RainWeighing
 AnyGauge = RainGauge | LevelGauge | FlowGauge | PositionGauge | Contact | LoadGauge | WeatherGauge
 Gauge = Annotated[AnyGauge, Field(discriminator="type")]
 

@@ -1,6 +1,7 @@
 """The whole site file."""
 
 import math
+from collections.abc import Mapping
 from datetime import UTC, tzinfo
 from functools import cached_property
 from typing import Annotated
@@ -28,6 +29,7 @@ from forebay.units import FLOW, UnitSystem
 
 Node = Catchment | Reservoir | Reach | ControlPoint
 
+_LONGEST_LOOK_BACK_S = 14 * 86400
 _NEAR_M = 25_000.0
 
 
@@ -42,7 +44,7 @@ class Settings(Section):
     timezone: Annotated[tzinfo, PlainValidator(lambda name: parse_zone(str(name)))] = UTC
     units: UnitSystem = UnitSystem.SI
     step_s: Annotated[Duration, AfterValidator(check_step)] = 300.0
-    look_back_s: Annotated[Delay, Field(le=14 * 86400)] = 6 * 3600.0
+    look_back_s: Annotated[Delay, Field(le=_LONGEST_LOOK_BACK_S)] = 6 * 3600.0
 
 
 class Retention(Section):
@@ -153,6 +155,19 @@ class Site(Section):
             ]
             for name, gauge in rain.items()
         }
+
+    @cached_property
+    def rain_weights(self) -> dict[str, Mapping[str, float]]:
+        """By gauge, for each catchment and each lake that takes in rain."""
+        lakes = {name: each.rain for name, each in self.reservoirs.items() if each.rain}
+        return {**{name: each.rain for name, each in self.catchments.items()}, **lakes}
+
+    @cached_property
+    def look_back_s(self) -> float:
+        """How far back steps are reworked. A daily rain gauge's whole day must reach the model."""
+        gauges = (self.gauges[name] for each in self.rain_weights.values() for name in each)
+        longest_s = max((each.interval_s or 0.0 for each in gauges), default=0.0)
+        return max(self.site.look_back_s, min(1.5 * longest_s, _LONGEST_LOOK_BACK_S))
 
     @cached_property
     def river_flows(self) -> dict[str, Signal]:

@@ -39,6 +39,22 @@ def gauges_at(site: Site, name: str) -> list[str]:
     return [catchment.flow_gauge] if catchment and catchment.flow_gauge else []
 
 
+def rained_on(site: Site, gauge: str) -> list[str]:
+    """The catchments and reservoirs whose rain is this gauge's, or may be filled from it."""
+    return [
+        name
+        for name, weights in site.rain_weights.items()
+        if any(gauge == own or gauge in site.neighbours[own] for own in weights)
+    ]
+
+
+def resting_on(site: Site, gauge: str) -> set[str]:
+    """The parts of the network whose state or forecast a gauge's reading bears on."""
+    places = [name for name in site.nodes if gauge in gauges_at(site, name)]
+    places += rained_on(site, gauge)
+    return {*places, *(below for name in places for below in site.downstream_of(name))}
+
+
 def gauges_of_rule(site: Site, rule: AnyRule) -> list[str]:
     point = site.control_points[rule.at] if isinstance(rule, Downstream) else None
     names = [each.name for each in gauge_signals([rule, point])]

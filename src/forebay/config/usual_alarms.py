@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from forebay.config.fields import slug
-from forebay.config.gauges import RainGauge
+from forebay.config.gauges import LoadGauge, RainGauge, WeatherGauge
 from forebay.config.outlets.base import Operated
 from forebay.config.reservoirs import Reservoir
 from forebay.config.site import Site
@@ -179,9 +179,10 @@ def _of_plant(site: Site) -> Iterator[Rated]:
         yield Rated(name, "silent", "notice", priority, remedy, off_delay_s=0.0)
         remedy = "Check the instrument against a reading by eye."
         yield Rated(name, "doubted", "notice", "low", remedy, off_delay_s=900.0)
-        if site.gauges[name].type in ("level", "flow"):
+        if (gauge := site.gauges[name]).expected or gauge.type not in ("gate-position", "contact"):
+            priority = "low" if isinstance(gauge, WeatherGauge | LoadGauge) else "high"
             remedy = "Read it again. Then confirm the entry, or enter the right value."
-            yield Rated(name, "unconfirmed", "told", "high", remedy, off_delay_s=0.0)
+            yield Rated(name, "unconfirmed", "told", priority, remedy, off_delay_s=0.0)
     urgent = {site.link_of(g) for r in site.reservoirs.values() for g in r.level_gauges}
     urgent |= {*map(site.link_of, vital), *(each.link for each in site.actuators.values())}
     links = ["mqtt", "influxdb", "forecast", "engine", *map(site.link_to, site.contacts)]

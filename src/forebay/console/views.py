@@ -7,8 +7,9 @@ from forebay.config.outlets.base import Operated
 from forebay.config.sources import POLL_S
 from forebay.engine.commands.amendments import Amendments
 from forebay.engine.core import Engine
+from forebay.engine.logs import Logs
 from forebay.engine.outrun import outrun_above
-from forebay.records import Bulletin, Colour, Command, Mode, Quality
+from forebay.records import Bulletin, Colour, Command, Mode, Quality, Reading
 
 
 @dataclass(frozen=True)
@@ -67,12 +68,12 @@ def gauge_of(engine: Engine, name: str, now_s: float) -> GaugeNow:
     time_s = sender.last_s
     if name in observer.logs.tracks and (sample := observer.present(name, now_s)):
         (time_s, value, quality), by_hand = sample[:3], sample.stands_s is not None
-    elif name in observer.logs.rain and sender.good_until_s is not None and not sender.taken_out:
+    elif name in observer.logs.rain and _has_rain(observer.logs, name):
+        assert sender.good_until_s is not None
         catch = observer.rain.catch(name, now_s - 3600, now_s)
-        value, time_s = (
-            catch.depth_mm if catch.cover else None,
-            sender.good_until_s - gauge.silence_s,
-        )
+        value, by_hand = catch.depth_mm if catch.cover else None, observer.logs.is_by_hand(name)
+        time_s = sender.good_until_s - gauge.silence_s
+        time_s = observer.logs.entries(name)[-1].time_s if by_hand else time_s
         quality = Quality.SUSPECT if sender.troubles else Quality.GOOD
         quality = Quality.STALE if now_s > sender.good_until_s else quality
     age_s = None if time_s is None else max(now_s - time_s, 0.0)
@@ -84,14 +85,30 @@ def gauge_of(engine: Engine, name: str, now_s: float) -> GaugeNow:
     now = GaugeNow(value, gauge.si_unit, quality, age_s, fault, sender.taken_out, by_hand)
     if track := observer.logs.tracks.get(name):
         doubt = f"it {track.doubt}" if track.doubt else sender.troubles.get("step", "")
-        entry = track.entries[-1] if track.entries else None
-        recent = entry and now_s - entry.time_s <= max(
-            entry.stands_s or 0, engine.site.site.look_back_s
-        )
-        now = replace(now, doubt=doubt, entry=entry[:2] if entry and recent else None)
+        now = replace(now, doubt=doubt)
+    for entry in observer.logs.entries(name)[-1:]:
+        if now_s - entry.time_s <= max(entry.stands_s or 0, engine.site.look_back_s):
+            now = replace(now, entry=entry[:2])
     if waiting := sender.unconfirmed:
         return replace(now, unconfirmed=sender.unconfirmed_why, unconfirmed_s=waiting.measured_s)
     return now
+
+
+def _has_rain(logs: Logs, name: str) -> bool:
+    sender = logs.senders[name]
+    return sender.good_until_s is not None and (not sender.taken_out or logs.is_by_hand(name))
+
+
+def answer_to_entry(engine: Engine, entry: Reading) -> tuple[bool, str]:
+    """Whether it is used, and anything more that the person should be told."""
+    notes = (each for each in reversed(engine.books.entries) if each.gauge == entry.gauge)
+    answer = next((each.answer for each in notes if each.time_s == entry.measured_s), "")
+    waiting = engine.model.observer.logs.senders[entry.gauge].unconfirmed
+    waits = waiting is not None and (waiting.raw, waiting.measured_s) == (
+        entry.raw,
+        entry.measured_s,
+    )
+    return not waits, "" if answer == entry.raw else answer
 
 
 def gauges_of(engine: Engine, now_s: float) -> dict[str, GaugeNow]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from forebay.alarms.issuer import Issuer
 from forebay.config.loading import build_site
-from forebay.config.usage import modelled_gauges
+from forebay.config.usage import modelled_gauges, rained_on
 from forebay.engine import doubted_gauges, handover, notices, snapshots
 from forebay.engine.advice import advise, withheld
 from forebay.engine.commands.amendments import amended
@@ -15,9 +15,10 @@ from forebay.engine.desk import Desk
 from forebay.engine.duty import actions
 from forebay.engine.duty.watchkeeper import Books, EntryNote, Watchkeeper
 from forebay.engine.hand_entries import HandEntries
-from forebay.engine.intake import Intake, Logs
+from forebay.engine.intake import Intake
+from forebay.engine.logs import Logs
 from forebay.engine.model import Frame, Model
-from forebay.engine.observations import Observer
+from forebay.engine.observations import UNSEEN, Observer
 from forebay.engine.outrun import outrun_at_step
 from forebay.engine.outsets import outset_of
 from forebay.engine.reports import reports
@@ -71,7 +72,9 @@ class Engine:
         self._intake = Intake(self.site, logs)
         self.model = Model(self.site, Observer(self.site, logs), loaded.routed_from_m)
         self.keeper = Watchkeeper(self.model, self.desk, self.books)
-        self._entries = HandEntries(self.model, self.keeper, self._read, self._undo)
+        self._entries = HandEntries(
+            self.model, self.keeper, self._read, self._undo, lambda: self._frames[0].time_s
+        )
 
     @property
     def time_s(self) -> float:
@@ -220,18 +223,19 @@ class Engine:
         if self._on_watch:
             self.keeper.read(reading, measurement, self.frame)
 
-    def _undo(self, gauge: str, time_s: float, note: EntryNote | None) -> None:
+    def _undo(self, gauge: str, from_s: float, note: EntryNote | None) -> None:
         """An entry has been withdrawn, and all that followed from it goes too, at once."""
-        issuer = self.books.issuer
-        if time_s <= self.time_s:
-            self.desk.discard(time_s)
-        if gauge in self._modelled and time_s <= self.time_s and len(self._frames) > 1:
-            self._redo_from_s = min(self._redo_from_s or time_s, time_s) - 1e-3
+        if from_s <= self.time_s:
+            self.desk.discard(from_s)
+        if from_s < self._frames[0].time_s:
+            self._frames[0] = self.model.with_rain_doubted(
+                self._frames[0], rained_on(self.site, gauge)
+            )
+        if gauge in self._modelled and from_s <= self.time_s and len(self._frames) > 1:
+            self._redo_from_s = min(self._redo_from_s or from_s, from_s) - 1e-3
             self._redo(decide_again=True)
-            doubted_gauges.mark(self.model, self.frame)
-            events = [*reports(self.model, self.frame), *self._notices(self.frame)]
-            events += self._advice_now()
-            issuer.events += events
+            events = [*self._report(), *self._advice_now()]
+            self.books.issuer.events += events
             self.keeper.step(self.frame, self.notices, events)
         else:
             self.keeper.judge_levels(gauge, self.frame)
@@ -245,6 +249,16 @@ class Engine:
             from_s -= 1e-3 if from_s == measurement.time_s else 0.0
             if in_reach and (self._redo_from_s is None or from_s < self._redo_from_s):
                 self._redo_from_s = from_s
+            if in_reach and measurement.rain_mm and from_s < self._frames[0].time_s:
+                self._note_lost_rain(measurement.gauge)
+
+    def _note_lost_rain(self, gauge: str) -> None:
+        """Some of its rain fell in steps that were taken without any, and cannot be reworked."""
+        first = self._frames[0]
+        unknown = (
+            n for n in rained_on(self.site, gauge) if first.rain.get(n, UNSEEN).value is None
+        )
+        self._frames[0] = self.model.with_rain_doubted(first, unknown)
 
     def _tick(self, time_s: float) -> None:
         if time_s == self.time_s:
@@ -256,13 +270,12 @@ class Engine:
                 handover.with_doubts(self.model.start(time_s - self.site.site.step_s), last)
             ]
         self._redo()
-        oldest_s = time_s - self.site.site.look_back_s - self.site.site.step_s
+        oldest_s = time_s - self.site.look_back_s - self.site.site.step_s
         while self.time_s < time_s:
             self._frames.append(self.model.advance(self._frames[-1]))
             if self._frames[0].time_s < oldest_s:
                 del self._frames[0]
         self._intake.prune(self._frames[0].time_s)
-        doubted_gauges.mark(self.model, self.frame)
         events = self._issue(self.frame)
         self.books.issuer.events += events
         if self._on_watch:
@@ -284,16 +297,19 @@ class Engine:
         self._redo_from_s = None
 
     def _issue(self, frame: Frame) -> list[Event]:
-        events = [*reports(self.model, frame), *self._notices(frame)]
+        events = self._report()
         events += self.desk.score(self.model, frame)
         decisions = self.model.decide(frame, orders=self.desk.orders(self.site, frame.time_s))
         events += self._advise(frame, decisions)
         self._frames[-1] = self.model.obey(frame, _outcome(decisions))
         return events
 
-    def _notices(self, frame: Frame) -> Iterator[Event]:
-        before, self.notices = self.notices, notices.standing(self.model, frame, self.loaded.time_s)
-        return notices.changes(before, self.notices, frame.time_s)
+    def _report(self) -> list[Event]:
+        """The state at the end of the last step, and what has changed about the gauges."""
+        frame, before = self.frame, self.notices
+        doubted_gauges.mark(self.model, frame)
+        self.notices = notices.standing(self.model, frame, self.loaded.time_s)
+        return [*reports(self.model, frame), *notices.changes(before, self.notices, frame.time_s)]
 
     def _advise(self, frame: Frame, decisions: dict[str, Decision]) -> Iterator[Advice]:
         for name, pool in self.model.basin.pools.items():

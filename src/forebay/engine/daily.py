@@ -43,16 +43,16 @@ def days_of(
             )
         return days[first, gauge]
 
-    latest: dict[str, dict[float, Measurement]] = {}
+    latest: dict[str, dict[tuple[float, bool], Measurement]] = {}
     for each in measurements:
         if each.value is None or each.quality not in _USED:
             continue
-        latest.setdefault(each.gauge, {})[each.time_s] = each
+        latest.setdefault(each.gauge, {})[each.time_s, bool(each.over_s)] = each
         if each.rain_mm is not None:
             day = day_at(each.time_s - _STAMPED_AFTER_S, each.gauge, each.unit)
             day.rain_mm = (day.rain_mm or 0.0) + each.rain_mm * (each.gauge not in rain)
     for gauge, by_time in latest.items():
-        in_order = [by_time[time_s] for time_s in sorted(by_time)]
+        in_order = [by_time[key] for key in sorted(by_time)]
         for each in in_order:
             day = day_at(
                 each.time_s - _STAMPED_AFTER_S * (each.rain_mm is not None), gauge, each.unit

@@ -1,14 +1,17 @@
 """A reading that a person has taken by eye."""
 
-from dataclasses import replace
-
 from forebay import units
+from forebay.config.gauges import AnyGauge, DepthGauge, RainGauge
 from forebay.config.site import Site
 from forebay.engine.clocks import SKEW_S
 from forebay.engine.conversion import Converter, say_reading, spoken_unit
+from forebay.engine.rain.tally import possible_mm
 from forebay.errors import InputError, suggest
 from forebay.records import Quality, Reading, to_datetime
 
+NOT_USED = "is not used until it is confirmed"
+SAME_TIME_S = 0.5  # times are told to the second, and typed back so
+CORRECTS_WITHIN_S = 900.0  # an entry may correct one that is this much older
 _STATES = {"on": 1.0, "off": 0.0, "1": 1.0, "0": 0.0}
 # A gate stays where it was put, and water does not.
 _POSITION_STANDS_S, _READING_STANDS_S = 86400.0, 3600.0
@@ -23,8 +26,9 @@ def entered(
     time_s: float | None,
     stands_s: float | None,
     confirmed: bool = False,
+    over_s: float | None = None,
 ) -> Reading:
-    """`value` is a quantity with its unit, or on or off."""
+    """`value` is a quantity with its unit, or on or off. A depth of rain fell in `over_s`."""
     if (written := site.gauges.get(gauge)) is None:
         raise InputError(f'there is no gauge "{gauge}"; {suggest(gauge, site.gauges)}')
     if written.type == "contact" and value.lower() in _STATES:
@@ -43,10 +47,12 @@ def entered(
         stands_s = max(_POSITION_STANDS_S if stays else _READING_STANDS_S, written.silence_s)
     if not 0 < stands_s <= 366 * 86400:
         raise InputError("the time that it stands for must be more than zero, and at most a year")
+    if over_s is not None:
+        _check_period(gauge, written, over_s)
     note = f"entered by {' '.join(who.split())[:64]}"
     reading = Reading(
         gauge, number, now_s, time_s, unit=unit, on_datum=True, fault=note, raw=value[:200],
-        stands_s=stands_s,
+        stands_s=stands_s, confirmed=confirmed, over_s=over_s,
     )  # fmt: skip
     judged = Converter(site, {}).convert(reading, time_s)
     if judged.value is None or judged.quality is Quality.BAD:
@@ -55,15 +61,30 @@ def entered(
             datum_m
         )
         raise InputError(f'"{value}" was not stored: {judged.note}{datum}')
-    return as_confirmed(reading) if confirmed else reading
+    if isinstance(written, DepthGauge):
+        within_s = max(over_s or written.interval_s or 0.0, 86400.0)
+        if judged.value > possible_mm(within_s, written.max_intensity_mm_s):
+            raise InputError(
+                f'"{value}" was not stored: it is more than can fall in '
+                f"{units.say_duration(within_s)}; check the number and its unit"
+            )
+    return reading
+
+
+def _check_period(name: str, gauge: AnyGauge, over_s: float) -> None:
+    if not isinstance(gauge, DepthGauge):
+        mend = (
+            "enter what it shows, not the rain" if isinstance(gauge, RainGauge) else "leave it out"
+        )
+        raise InputError(
+            f"only a rain-increment or rain-tips gauge takes the time that rain fell in; "
+            f"{name} is of type {gauge.type}, so {mend}"
+        )
+    if not 60 <= over_s <= 31 * 86400:
+        raise InputError("the time that the rain fell in must be from 1 min to 31 d")
 
 
 def local_time(site: Site, time_s: float) -> str:
     """In the site's zone, and in a form that can be typed back."""
     local = to_datetime(round(time_s)).astimezone(site.site.timezone)
     return local.isoformat().replace("+00:00", "Z")
-
-
-def as_confirmed(entry: Reading) -> Reading:
-    """Its number keeps it from passing for a repeat of the entry that was held."""
-    return replace(entry, confirmed=True, sequence=1)

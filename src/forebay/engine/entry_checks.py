@@ -1,18 +1,51 @@
-"""Whether a reading that a person has entered is plausible, or more likely a slip of the hand."""
+"""Whether an entry is plausible or a slip of the hand, and which entry it corrects."""
 
-import math
 from collections.abc import Iterator
 
 from forebay.config.gauges import FlowGauge, LevelGauge
+from forebay.config.site import Site
+from forebay.engine.conversion import say_reading
+from forebay.engine.entries import CORRECTS_WITHIN_S, SAME_TIME_S
 from forebay.engine.model import Frame, Model
+from forebay.engine.ranges import plausible_range
+from forebay.engine.screening import limits_of
 from forebay.engine.track import Sample
 from forebay.units import say_duration
 
 _POOL_SLACK_M, _RIVER_SLACK_M = 0.5, 1.0
-_POOL_RATE_M_H, _RIVER_RATE_M_H = 1.0, 2.0
 _ABOVE_THE_MARKS_M = 3.0  # a river's highest threshold or warning stage
 _RECENT_S = 3 * 3600.0
 _FLOW_FACTOR = 8.0  # a slipped decimal point is 10
+_CORRECTING_FLOW_FACTOR = 5.0
+_FLASH_FLOOD = 2.0  # times a river's usual limit of rate, at which two entries may both be true
+
+
+def corrected(model: Model, name: str, entry: Sample) -> Sample | None:
+    """The entry that this one corrects: of the same time, or too far off to be water."""
+    if (last := model.observer.logs.tracks[name].entry(entry.time_s + SAME_TIME_S)) is None:
+        return None
+    apart_s, gauge = entry.time_s - last.time_s, model.site.gauges[name]
+    if apart_s <= SAME_TIME_S:
+        return last
+    if apart_s > CORRECTS_WITHIN_S:
+        return None
+    if isinstance(gauge, FlowGauge):
+        low, high = sorted([last.value, entry.value])
+        return last if low > 0 and high > _CORRECTING_FLOW_FACTOR * low else None
+    if not isinstance(gauge, LevelGauge):
+        return None
+    limits = limits_of(model.site)[name]
+    if not (limits.of_pool or gauge.max_rate_m_s):
+        limits = limits._replace(rate_m_s=_FLASH_FLOOD * limits.rate_m_s)
+    return None if limits.joins(last, entry) else last
+
+
+def out_of_range(site: Site, name: str, value: float) -> str:
+    """Why an entry of any kind needs confirming, or nothing."""
+    low, high = plausible_range(site.gauges[name])
+    if low <= value <= high:
+        return ""
+    return f"it is outside what is expected, {say_reading(site, name, low, high)}"
 
 
 def implausible(
@@ -26,19 +59,11 @@ def implausible(
         return ""
     site, say = model.site, model.site.site.units.say
     pool = next((n for n, each in site.reservoirs.items() if name in each.level_gauges), None)
-    slack_m, rate_m_h = (
-        (_POOL_SLACK_M, _POOL_RATE_M_H) if pool else (_RIVER_SLACK_M, _RIVER_RATE_M_H)
-    )
-    rate_m_h = 3600 * gauge.max_rate_m_s if gauge.max_rate_m_s else rate_m_h
+    limits = limits_of(site)[name]._replace(spike_m=_POOL_SLACK_M if pool else _RIVER_SLACK_M)
     known = list(_known_levels(model, frame, name, pool, entry, replaced))
     if replaced and not known and replaced.time_s != entry.time_s:
         known = [(replaced.value, entry.time_s - replaced.time_s)]  # either may be the slip
-
-    def reaches(level_m: float, age_s: float) -> bool:
-        hours = abs(age_s) / 3600
-        return abs(entry.value - level_m) <= slack_m + rate_m_h * min(hours, math.sqrt(hours))
-
-    near = [age_s for level_m, age_s in known if reaches(level_m, age_s)]
+    near = [age_s for m, age_s in known if abs(entry.value - m) <= limits.allowance_m(abs(age_s))]
     if known and not near:
         level_m, age_s = min(known, key=lambda each: abs(each[0] - entry.value))
         side = "above" if entry.value > level_m else "below"

@@ -7,7 +7,7 @@ import numpy as np
 
 from forebay.config.gauges import LevelGauge
 from forebay.config.site import Site
-from forebay.engine.intake import Logs
+from forebay.engine.logs import Logs
 from forebay.engine.model import Frame, Model
 from forebay.engine.pools.belief import Belief
 from forebay.engine.voting import Vote

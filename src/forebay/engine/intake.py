@@ -1,17 +1,17 @@
 """From a raw reading to a judged measurement, kept where the model can look it up."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 from forebay.config.alarm_list import alarms_of
-from forebay.config.gauges import LevelGauge, RainGauge, RainIncrement, RainTips
+from forebay.config.gauges import DepthGauge, LevelGauge, RainGauge, RainTips
 from forebay.config.site import Site
 from forebay.engine import devices, gauging
-from forebay.engine.clocks import SKEW_S, SenderClock
+from forebay.engine.clocks import SKEW_S
 from forebay.engine.conversion import Converter, Value
+from forebay.engine.logs import Logs, Sender
 from forebay.engine.rain.areal import DRY_FOR_S, RainField
-from forebay.engine.rain.track import Arrival, RainTrack, is_full
-from forebay.engine.repeats import Repeats
+from forebay.engine.rain.track import Arrival, RainEntry, RainTrack, is_full
 from forebay.engine.screening import limits_of, screen
 from forebay.engine.track import LONGEST_PERIOD_S, Sample, Track
 from forebay.records import Measurement, Quality, Reading, worst
@@ -20,43 +20,6 @@ _JUST_SENT_S = 30.0
 _MOST_STRANGERS = 20
 _PRUNE_EVERY = 5000  # readings, since an import has no steps between them
 _USED = (Quality.GOOD, Quality.ESTIMATED, Quality.SUSPECT)
-
-
-@dataclass
-class Sender:
-    """What is known of the instrument behind one gauge."""
-
-    repeats: Repeats = field(default_factory=Repeats)
-    clock: SenderClock = field(default_factory=SenderClock)
-    device: str | None = None
-    strangers: dict[str, float] = field(default_factory=dict)  # other devices, and when last heard
-    good_until_s: float | None = None  # when its last usable reading goes stale
-    last_s: float | None = None  # the time of its latest reading
-    fault: str = ""  # why that could not be used
-    troubles: dict[str, str] = field(default_factory=dict)  # by kind
-    taken_out: str = ""  # by whom and why, while it is out of service
-    unconfirmed: Reading | None = None  # an implausible entry, which waits for a person
-    unconfirmed_why: str = ""
-    trial: dict[str, list[Reading]] = field(default_factory=dict)  # until `device` is proven
-
-
-@dataclass
-class Logs:
-    """Every gauge's recent past."""
-
-    senders: dict[str, Sender] = field(default_factory=dict)
-    tracks: dict[str, Track] = field(default_factory=dict)
-    rain: dict[str, RainTrack] = field(default_factory=dict)
-    taken: int = 0
-    kept_from_s: float = 0.0
-
-    def note_contradiction(self, name: str) -> None:
-        """A river's sensor that an entry contradicts is in trouble, whatever it last read."""
-        track, troubles = self.tracks.get(name), self.senders[name].troubles
-        if track and track.contradictions:
-            troubles["staff"] = f"it {track.doubt}"
-        else:
-            troubles.pop("staff", None)
 
 
 class _Kept(NamedTuple):
@@ -125,7 +88,7 @@ class Intake:
             device=readings[0].device, taken_out=logs.senders[name].taken_out
         )
         if name in logs.rain:
-            logs.rain[name] = RainTrack()
+            logs.rain[name] = logs.rain[name].restarted()
         else:
             logs.tracks[name] = Track()
         if not (taken := [each for each in map(self._take, readings) if each]):
@@ -140,13 +103,15 @@ class Intake:
         name, gauge = reading.gauge, self._site.gauges[reading.gauge]
         sender, last = self.logs.senders[name], self.logs.senders[name].repeats.last
         # A repeat of an increment would count its rain twice, so those are remembered longer.
-        memory = 2000 if isinstance(gauge, RainIncrement | RainTips) else 100
+        memory = 2000 if isinstance(gauge, DepthGauge) else 100
         if (novelty := sender.repeats.admit(reading, memory, gauge.duplicates_by)) is None:
             return None
         if sender.last_s is not None and sender.last_s > reading.arrived_s + 2 * SKEW_S:
             self._set_back(name, reading.arrived_s)
         time_s, clock_fault = reading.arrived_s, ""
-        if reading.measured_s is not None:
+        if reading.measured_s is not None and reading.stands_s is not None:
+            time_s = reading.measured_s  # a person's watch says nothing of the sender's clock
+        elif reading.measured_s is not None:
             time_s, clock_fault = sender.clock.read(reading.measured_s, reading.arrived_s)
         fresh = reading.arrived_s - time_s < _JUST_SENT_S and not (
             reading.backfill or reading.stands_s
@@ -164,7 +129,10 @@ class Intake:
         if held:
             kept, latest = _Kept(Value(kept.judged.value, Quality.BAD, held)), False
         if (number := kept.judged.value) is not None and kept.judged.quality in _USED:
-            if isinstance(gauge, RainGauge):
+            if isinstance(gauge, RainGauge) and reading.stands_s is not None:
+                entry = RainEntry(time_s, number, reading.stands_s, reading.over_s)
+                kept = self._keep_rain_entry(gauge, name, kept.judged, entry)
+            elif isinstance(gauge, RainGauge):
                 uptime_s = reading.uptime_s
                 if latest and last and _restarts(last.sequence, reading.sequence):
                     uptime_s = uptime_s or 0.0
@@ -189,9 +157,8 @@ class Intake:
         # Readings that share a stamp stay apart in an export, where a repeat would be dropped.
         time_s += 0.0 if novelty.replaces else novelty.revision * 1e-6
         unit = self._converter.units[name]
-        return Measurement(
-            name, time_s, value, unit, quality, note, kept.rain_mm, kept.flow_m3s, novelty.revision
-        ), kept.from_s
+        figures = kept.rain_mm, kept.flow_m3s, novelty.revision, reading.over_s
+        return Measurement(name, time_s, value, unit, quality, note, *figures), kept.from_s
 
     def _is_a_strangers(self, reading: Reading) -> bool:
         """Two counters in one gauge would make rain. With no device named, one is kept to."""
@@ -213,7 +180,7 @@ class Intake:
         gauge, self.logs.senders[name].last_s = self._site.gauges[name], None
         if not isinstance(gauge, RainGauge):
             self.logs.tracks[name] = Track()
-        elif self.logs.rain[name].marks:
+        else:
             self.logs.rain[name].set_back(gauge, now_s)
 
     def _keep_rain(self, gauge: RainGauge, reading: Reading, judged: Value, new: Arrival) -> _Kept:
@@ -227,6 +194,14 @@ class Intake:
             quality = Quality.SUSPECT
         trouble = "full" if is_full(gauge, new.value_mm) and not rain_mm else judged.trouble
         found = Value(new.value_mm, worst(quality, judged.quality), note or judged.note, trouble)
+        return _Kept(found, from_s, rain_mm)
+
+    def _keep_rain_entry(
+        self, gauge: RainGauge, name: str, judged: Value, entry: RainEntry
+    ) -> _Kept:
+        (_, quality, note), rain_mm, from_s = self.logs.rain[name].enter(gauge, entry)
+        note = "; ".join(filter(None, [judged.note, note]))
+        found = judged._replace(quality=worst(quality, judged.quality), note=note)
         return _Kept(found, from_s, rain_mm)
 
     def _keep(self, name: str, judged: Value, sample: Sample, replaces: bool) -> _Kept:

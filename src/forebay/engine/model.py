@@ -1,6 +1,6 @@
 """The basin, kept in step with its gauges. A frame is all that is known at the end of a step."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -60,12 +60,8 @@ class Model:
         self._flow_gauges |= {
             n: s.name for n, s in site.river_flows.items() if n not in self.routed_above
         }
-        self._rain_weights = {
-            name: (each.rain, each.boundary) for name, each in site.catchments.items()
-        }
-        self._rain_weights |= {
-            n: (each.rain, None) for n, each in site.reservoirs.items() if each.rain
-        }
+        outlines = {name: each.boundary for name, each in site.catchments.items()}
+        self._rain_weights = {n: (each, outlines.get(n)) for n, each in site.rain_weights.items()}
         self.rule_gauges = {
             name: {key: gauges_of_rule(site, rule) for key, rule in each.rules.items()}
             for name, each in site.reservoirs.items()
@@ -288,6 +284,15 @@ class Model:
             if wrong in each.vote.distrusted
         }
         return replace(frame, pools=frame.pools | settled)
+
+    def with_rain_doubted(self, frame: Frame, places: Iterable[str]) -> Frame:
+        """Their runoff rests on wrong rain, and is suspect until that would have drained."""
+        doubts = {
+            name: (Quality.SUSPECT, frame.time_s + self._memories_s[name])
+            for name in places
+            if name in self.site.catchments
+        }
+        return replace(frame, doubts=frame.doubts | doubts)
 
     def taken_over(self, frame: Frame, name: str) -> Frame:
         """A person has set this pool's release, so dam safety no longer holds an old bound."""

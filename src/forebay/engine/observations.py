@@ -11,7 +11,7 @@ from forebay.config.signals import Signal
 from forebay.config.site import Site
 from forebay.engine import gauging
 from forebay.engine.clocks import SKEW_S
-from forebay.engine.intake import Logs
+from forebay.engine.logs import Logs
 from forebay.engine.rain.areal import RainField
 from forebay.engine.track import Sample
 from forebay.formats.boundaries import Boundary

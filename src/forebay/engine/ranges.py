@@ -1,4 +1,4 @@
-"""The values that each gauge can truly take, worked out from the site."""
+"""The values that each gauge can truly take, and those that it usually does."""
 
 import math
 from typing import NamedTuple
@@ -34,6 +34,20 @@ _BY_TYPE = {
     "load": Range(-math.inf, math.inf),
     "rain-weighing": Range(-50.0, 5000.0),  # an empty bucket may weigh a little under nothing
 }
+_USUAL = {
+    ("evaporation", "mm/s"): Range(0.0, 25 / 86400),
+    ("rain-rate", "mm/s"): Range(0.0, 100 / 3600),
+    ("rain-rolling", "mm"): Range(0.0, 150.0),
+    ("wind", "m/s"): Range(0.0, 40.0),
+    ("pressure", "Pa"): Range(50e3, 110e3),
+}
+
+
+def plausible_range(gauge: AnyGauge) -> Range:
+    """For a reading that a person enters."""
+    if gauge.expected:
+        return Range(*gauge.in_si(gauge.expected))
+    return _USUAL.get((gauge.type, gauge.si_unit), Range(-math.inf, math.inf))
 
 
 def possible_ranges(site: Site) -> dict[str, Range]:

@@ -34,7 +34,9 @@ class Repeats:
         stamped = reading.measured_s is not None
         time_s = reading.arrived_s if reading.measured_s is None else reading.measured_s
         same_time = self.by_time.get(time_s, [])
-        if stamped and same_time and any(earlier[:2] == seen[:2] for earlier in same_time):
+        # An entry is compared with the entries in use before it gets here.
+        sensed = reading.stands_s is None
+        if sensed and stamped and same_time and any(e[:2] == seen[:2] for e in same_time):
             return None
         numbered = not stamped or (known_by == "sequence" and not reading.backfill)
         if numbered and self._repeats_untimed(seen, reading.retained and not stamped):

@@ -37,7 +37,7 @@ class Replay:
         self._plans = site_file.site.forecasts and any(rule.type == "plan" for rule in rules)
         self._forecast_s = forecast_s
         self.readings, self.notes = readings, list[str]()
-        self._survey = survey = Survey(readings, site_file.site.site.look_back_s)
+        self._survey = survey = Survey(readings, site_file.site.look_back_s)
         site_file = self._paced(site_file, step_s)
         self.site, self.step_s = site_file.site, site_file.site.site.step_s
         self.start_s = (math.ceil(survey.first_s / self.step_s) - 1) * self.step_s
@@ -105,7 +105,7 @@ class Replay:
         return levels_m
 
     def _note_oddities(self) -> None:
-        look_back_s, late = self.site.site.look_back_s, self._survey.late
+        look_back_s, late = self._survey.look_back_s, self._survey.late
         if late and self.site.nodes:
             self.notes.append(
                 f"{late} readings come over {say_duration(look_back_s)} after later ones, too late "

@@ -33,7 +33,7 @@ class Survey:
         self.gauges: dict[str, GaugeSurvey] = {}
         self.first_s, self.last_s = math.inf, -math.inf  # of arrival
         self.spanned_s = 0.0  # without the long silences
-        self.late = 0  # beyond the look-back
+        self.look_back_s, self.late = look_back_s, 0  # the readings that come later than that
         for each in readings:
             if (gap_s := each.arrived_s - self.last_s) > 0:
                 self.first_s, self.last_s = min(self.first_s, each.arrived_s), each.arrived_s

@@ -25,7 +25,7 @@ def with_withdrawals(
         found = next((e for e in alike if abs(e.time_s - each.time_s) <= SAME_STAMP_S), None)
         if found and _may_be_an_entry_in_use(each):
             alike.remove(found)
-            yield replace(each, quality=Quality.BAD, note=found.note, flow_m3s=None)
+            yield replace(each, quality=Quality.BAD, note=found.note, rain_mm=None, flow_m3s=None)
         else:
             yield each
 
@@ -33,5 +33,5 @@ def with_withdrawals(
 def _may_be_an_entry_in_use(measured: Measurement) -> bool:
     """An entry's note says who made it, unless it says why it is suspect."""
     return measured.quality is Quality.SUSPECT or (
-        measured.quality is Quality.GOOD and "entered by" in measured.note
+        measured.quality is not Quality.BAD and "entered by" in measured.note
     )

@@ -30,6 +30,7 @@ class Reading:
     backfill: bool = False  # it comes from a logger's file, which may be of any age
     stands_s: float | None = None  # for a value that a person entered: how long it holds
     confirmed: bool = False  # the person has checked it, so it is used though it be implausible
+    over_s: float | None = None  # for a depth of rain that a person entered: the time it fell in
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +66,7 @@ class Measurement:
     rain_mm: float | None = None  # change in the gauge's total; negative takes back a glitch
     flow_m3s: float | None = None  # by the gauge's rating
     revision: int = 0  # how many earlier readings of this gauge bear the same time
+    over_s: float | None = None  # for a depth of rain that a person entered: the time it fell in
 
     @property
     def is_withdrawal(self) -> bool:

@@ -248,7 +248,10 @@ class Journal:
 
 def _identity(item: Input) -> str | None:
     if isinstance(item, Reading) and item.measured_s is not None:
-        return f"{item.gauge} {item.measured_s!r} {item.sequence} {item.value!r} {item.device}"
+        read = f"{item.gauge} {item.measured_s!r} {item.sequence} {item.value!r} {item.device}"
+        # A person may enter the same value again, after withdrawing it or to confirm it.
+        again = f" {item.arrived_s!r} {item.confirmed} {item.over_s}"
+        return read if item.stands_s is None else read + again
     if isinstance(item, RainForecast) and not item.fault:
         return f"/{item.source} {item.issued_s!r} {hash((item.times_s, item.members_mm))}"
     return None

@@ -20,6 +20,7 @@ class Entry(Body):
     value: Id = Field(description='Such as "404.25 m", "40 %" or "on". A level includes the datum')
     time: Id | None = None
     stands_s: float | None = None
+    over_s: float | None = Field(None, description="The time in which a depth of rain fell")
     confirmed: bool = Field(False, description="Use it though it be implausible")
 
 
@@ -34,7 +35,7 @@ class Withdrawal(Which, Why):
 @dataclass(frozen=True)
 class Entered(Reading):
     used: bool = True  # false while it waits to be confirmed
-    text: str = ""
+    text: str = ""  # why it waits, or how it was counted and what it replaced
 
 
 class Note(Body):
@@ -46,10 +47,10 @@ async def enter(caller: Operator, given: Entry) -> Entered:
     service = caller.service
     site, now_s, time_s = service.site, service.clock.now_s(), _time_s(caller, given.time)
     told = given.gauge, given.value, caller.person.name
-    reading = entered(site, *told, now_s, time_s, given.stands_s, given.confirmed)
+    reading = entered(site, *told, now_s, time_s, given.stands_s, given.confirmed, given.over_s)
     await service.submit([reading])
-    gauge = await service.look(lambda engine: views.gauge_of(engine, given.gauge, now_s))
-    return Entered(**asdict(reading), used=not gauge.unconfirmed, text=gauge.unconfirmed)
+    used, text = await service.look(lambda engine: views.answer_to_entry(engine, reading))
+    return Entered(**asdict(reading), used=used, text=text)
 
 
 def _time_s(caller: Operator, time: str | None) -> float | None:

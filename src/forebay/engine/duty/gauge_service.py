@@ -5,8 +5,7 @@ Also a person's word that a doubted level gauge is right.
 
 from forebay.alarms.issuer import RefusedError
 from forebay.config.site import Site
-from forebay.engine.intake import Logs
-from forebay.engine.rain.track import RainTrack
+from forebay.engine.logs import Logs
 from forebay.engine.track import Track
 from forebay.errors import suggest
 from forebay.records import Action
@@ -25,7 +24,7 @@ def service_gauge(site: Site, logs: Logs, action: Action) -> str:
     if out and name in logs.tracks:
         logs.tracks[name] = Track(cleared_s=action.time_s)
     elif not out and name in logs.rain:
-        logs.rain[name] = RainTrack()
+        logs.rain[name] = logs.rain[name].restarted()
     return f"{name} is out of service, and is not used" if out else f"{name} is in service"
 
 

@@ -163,7 +163,7 @@ class Limits:
             if catch.cover:
                 depths_mm[name] = catch.depth_mm
                 silence_s = self._site.gauges[name].silence_s
-                covered |= self._observer.logs.rain[name].heard(end_s - silence_s, end_s)
+                covered |= self._observer.logs.rain[name].reported(end_s - silence_s, end_s)
         mm = sum(weights[name] * each for name, each in depths_mm.items())
         mm /= sum(weights[name] for name in depths_mm) or 1.0
         if _beyond(alarm, mm, alarm.limit, held):

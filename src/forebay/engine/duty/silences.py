@@ -87,8 +87,7 @@ class Silences:
         gauges, logs, served = self._site.gauges, self._model.observer.logs, self._served[link]
         if not (silent or link in self._links.mute):
             return []
-        tracks = {name: logs.tracks[name].samples for name in served if name in logs.tracks}
-        by_hand = {name for name, samples in tracks.items() if samples and samples[-1].stands_s}
+        by_hand = set(filter(logs.is_by_hand, served))
         # A value entered by hand does not mend a link.
         lost = silent | by_hand if link in self._links.mute else silent
         if not (spans_s := [gauges[name].silence_s for name in served if name in lost]):

@@ -8,7 +8,7 @@ from forebay.alarms.callout import Call, Callout
 from forebay.alarms.issuer import Issuer
 from forebay.alarms.panel import Finding, Lamps, Panel
 from forebay.alarms.warnings import Signal, Warner
-from forebay.config.usage import gauges_at
+from forebay.config.usage import resting_on
 from forebay.config.usual_alarms import Rated
 from forebay.engine.commands.amendments import Amendments
 from forebay.engine.commands.drives import Orders, Stops
@@ -29,12 +29,14 @@ Judge = Callable[[Rated, bool, Frame, float], Finding]
 
 
 class EntryNote(NamedTuple):
-    """How the warnings stood before a reading was entered, in case it is withdrawn."""
+    """How the warnings and alarms stood before a reading was entered, in case it is withdrawn."""
 
     gauge: str
     time_s: float
     entered_s: float
     colours: dict[str, Colour]
+    alarms: tuple[str, ...] = ()  # those whose condition held
+    answer: str = ""  # what the person was told
 
 
 @dataclass
@@ -178,15 +180,36 @@ class Watchkeeper:
                 self.helms[event.reservoir].advise(event, frame)
                 self.gates.see(event, frame)
 
+    def note_entry(self, gauge: str, time_s: float, answer: str) -> EntryNote:
+        colours = {name: each.signal.colour for name, each in self.warners.items()}
+        alarms = tuple(name for name, _, _ in self._judged if self.panel.holds(name))
+        return EntryNote(gauge, time_s, self.issuer.now_s, colours, alarms, answer)
+
     def retract(self, note: EntryNote, frame: Frame) -> None:
-        """The warnings that a withdrawn entry may have raised go back to how they stood."""
+        """Alarms and warnings that a withdrawn entry may have raised go back to how they stood."""
         site = self.site
-        places = [note.gauge, *(name for name in site.nodes if note.gauge in gauges_at(site, name))]
-        places += [below for name in places[1:] for below in site.downstream_of(name)]
+        places = {note.gauge, *resting_on(site, note.gauge)}
+        for name, alarm, judge in self._judged:
+            if self.panel.holds(name) and name not in note.alarms and alarm.subject in places:
+                self._retract_alarm(alarm, judge(alarm, False, frame, self.issuer.now_s), note)
         for name, warner in self.warners.items():
             if name in places or note.gauge in site.level_gauges_of(name):
                 evidence = self.ahead.evidence(name, frame, self.issuer.now_s)
                 warner.retract(evidence, note.colours.get(name, "none"), note.entered_s)
+
+    def _retract_alarm(self, alarm: Rated, finding: Finding, note: EntryNote) -> None:
+        """One that cannot now be checked is kept, if any other reading may have raised it."""
+        gauges = self._gauges_of(alarm)
+        gauges = self.site.level_gauges_of(alarm.subject) if alarm.watch == "rise" else gauges
+        read_since = any((self.logs.senders[n].last_s or 0.0) > note.entered_s for n in gauges if n)
+        if alarm.watch == "forecast":
+            mine = True  # the next forecast raises it again if it is true
+        elif alarm.watch == "rain":
+            mine = note.gauge in self.logs.rain
+        else:
+            mine = note.gauge in gauges and alarm.watch != "switch"
+        if mine and not (finding.abnormal or (finding.abnormal is None and read_since)):
+            self.panel.retract(alarm.id)
 
     def foresee(self, frame: Frame) -> None:
         self._judge((each for each in self._judged if each[1].watch == "forecast"), frame)

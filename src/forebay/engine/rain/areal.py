@@ -48,14 +48,14 @@ class RainField:
         return f"dry for {DRY_FOR_S / 3600:g} h while {wet}; its funnel may be blocked"
 
     def catch(self, name: str, start_s: float, end_s: float) -> Catch:
-        if not self._tracks[name].marks:
+        if not ((track := self._tracks[name]).marks or track.entries):
             return _NOTHING
-        catch = self._tracks[name].catch(self._gauges[name], start_s, end_s)
+        catch = track.catch(self._gauges[name], start_s, end_s)
         return _NOTHING if not catch.depth_mm and self.dry_among_wet(name, end_s) else catch
 
     def _filled_mm(self, name: str, start_s: float, end_s: float) -> float | None:
         gauge, known = self._gauges[name], list[tuple[float, float]]()
-        if not (gauge.fill and self._tracks[name].heard(end_s - gauge.fill_for_s, end_s)):
+        if not (gauge.fill and self._tracks[name].reported(end_s - gauge.fill_for_s, end_s)):
             return None
         for other in self._site.neighbours[name]:
             there, catch = self._gauges[other], self.catch(other, start_s, end_s)
@@ -91,7 +91,7 @@ class RainField:
         watching = [name for name, each in catches.items() if each.cover >= LEAST_COVER]
         if not (names := watching or [name for name, each in catches.items() if each.cover]):
             due = any(
-                self._tracks[n].heard(end_s - self._gauges[n].silence_s, end_s) for n in weights
+                self._tracks[n].reported(end_s - self._gauges[n].silence_s, end_s) for n in weights
             )
             return None, Quality.STALE if due else Quality.MISSING
         shares = [weights[name] for name in names]

@@ -8,6 +8,7 @@ from forebay.config.gauges import RainGauge
 from forebay.config.loading import build_site
 from forebay.config.sources import Source
 from forebay.engine.devices import NEW_SENDER
+from forebay.engine.rain.entered import entered_spans, overlaid
 from forebay.engine.rain.tally import Span
 from forebay.engine.rain.track import Arrival, RainTrack
 from forebay.records import Measurement
@@ -34,7 +35,8 @@ def rain_gauges(documents: Sequence[Mapping[str, Any]]) -> dict[str, RainGauge]:
 def spans_of(gauge: RainGauge, measurements: Sequence[Measurement]) -> Iterator[Span]:
     """The measurements are in order of time."""
     track, spans = RainTrack(), list[Span]()
-    for each in measurements:
+    entered = entered_spans((e.time_s, e.value or 0.0, e.over_s) for e in measurements if e.over_s)
+    for each in (each for each in measurements if not each.over_s):
         if each.note.startswith(NEW_SENDER):
             track = RainTrack()
             track.add(gauge, Arrival(each.time_s, each.value or 0.0))
@@ -44,4 +46,4 @@ def spans_of(gauge: RainGauge, measurements: Sequence[Measurement]) -> Iterator[
                 spans.pop()
             spans.append(span)
         track.prune(each.time_s)
-    return (span for span in spans if span.depth_mm)
+    return (span for span in overlaid(spans, entered) if span.depth_mm)

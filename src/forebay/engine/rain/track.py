@@ -1,22 +1,26 @@
 """A rain gauge's recent readings, in the order in which they were measured."""
 
-from bisect import bisect_left, bisect_right
-from dataclasses import dataclass, field
+import math
+from bisect import bisect_left, bisect_right, insort
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import partial
 from operator import attrgetter
 from typing import NamedTuple
 
-from forebay.config.gauges import RainGauge, RainIncrement, RainSiphon, RainTips, RainTotal
+from forebay.config.gauges import DepthGauge, RainGauge, RainSiphon, RainTips, RainTotal
 from forebay.engine.rain import chamber, counter
 from forebay.engine.rain.accounts import Accounts, weigh
+from forebay.engine.rain.entered import entered_spans, outside, overlaid
 from forebay.engine.rain.increments import Sum, read_increment
-from forebay.engine.rain.tally import Verdict
+from forebay.engine.rain.tally import Span, Verdict
 from forebay.records import Quality
 
 Tally = Accounts | Sum
 
 # However old they are, this many readings are kept, to give a late one its neighbours.
 _KEPT = 200
+_KEPT_ENTRIES = 20  # however old, so that they can be withdrawn
 _TIME = attrgetter("time_s")
 
 
@@ -34,6 +38,16 @@ class Mark(NamedTuple):
     uptime_s: float | None
     tally: Tally
     verdict: Verdict
+
+
+class RainEntry(NamedTuple):
+    """A depth that fell `over_s`, or what an accumulating gauge showed, which is also a mark."""
+
+    time_s: float
+    value_mm: float
+    stands_s: float
+    over_s: float | None = None
+    replaced: Arrival | None = None  # the sensor's mark of the same time
 
 
 class Catch(NamedTuple):
@@ -55,17 +69,74 @@ class RainTrack:
     marks: list[Mark] = field(default_factory=list)
     pruned_from_s: float | None = None  # the time of the first reading that is no longer kept
     earlier: "RainTrack | None" = None  # a logger's backfill from before that
+    entries: list[RainEntry] = field(default_factory=list)
 
     @property
     def total_mm(self) -> float:
+        """Without the depths that were entered."""
         return self.marks[-1].tally.total_mm if self.marks else 0.0
 
     def total_at_mm(self, time_s: float) -> float | None:
         at = bisect_right(self.marks, time_s, key=_TIME)
         return self.marks[at - 1].tally.total_mm if at else None
 
+    @property
+    def entered(self) -> list[Span]:
+        return entered_spans((e.time_s, e.value_mm, e.over_s) for e in self.entries if e.over_s)
+
+    def copy(self) -> "RainTrack":
+        """On which to try an entry."""
+        return replace(self, marks=self.marks.copy(), entries=self.entries.copy(), earlier=None)
+
     def add(self, gauge: RainGauge, new: Arrival) -> Change:
         """Put a reading in its place, and judge again every one that follows it."""
+        if not self._may_meet_an_entry(gauge, new.time_s):
+            return self._add(gauge, new)
+        before_mm, change = self._by_hand_mm(), self._add(gauge, new)
+        return change._replace(rain_mm=round(change.rain_mm + self._by_hand_mm() - before_mm, 9))
+
+    def enter(self, gauge: RainGauge, entry: RainEntry) -> Change:
+        time_s, before_mm = entry.time_s, self._by_hand_mm()
+        if not entry.over_s:
+            same = next((Arrival(*e[:3]) for e in self.marks[::-1] if e.time_s == time_s), None)
+            insort(self.entries, entry._replace(replaced=same), key=_TIME)
+            return self._add(gauge, Arrival(time_s, entry.value_mm, replaces=bool(same)))
+        insort(self.entries, entry, key=_TIME)
+        span = next(each for each in self.entered if each.end_s == time_s)
+        return Change(Verdict(span), round(self._by_hand_mm() - before_mm, 9), span.start_s)
+
+    def withdraw(self, gauge: RainGauge, entry: RainEntry) -> Change:
+        """The sensor's readings count again as if the entry had never been made."""
+        before_mm = self._by_hand_mm()
+        self.entries.remove(entry)
+        if entry.over_s:
+            rain_mm = round(self._by_hand_mm() - before_mm, 9)
+            return Change(Verdict(), rain_mm, entry.time_s - entry.over_s)
+        at = next((at for at, mark in enumerate(self.marks) if mark[:2] == entry[:2]), None)
+        if at is None or (at == 0 and self.pruned_from_s is not None):
+            return Change(Verdict(), 0.0, entry.time_s)
+        restored = [entry.replaced[:3]] if entry.replaced else []
+        later = restored + [mark[:3] for mark in self.marks[at + 1 :]]
+        return Change(Verdict(), *self._recount(gauge, at, later, entry.time_s))
+
+    def _may_meet_an_entry(self, gauge: RainGauge, time_s: float) -> bool:
+        """Whether the span of any reading from this time on can reach back to an entry.
+
+        None reaches further back than its interval, or than the reading before it.
+        """
+        if not self.entries:
+            return False
+        return not self.heard(self.entries[-1].time_s + (gauge.interval_s or 0.0), time_s - 1e-3)
+
+    def _by_hand_mm(self) -> float:
+        """What the entered depths add to the sensor's total."""
+        if not (entered := self.entered):
+            return 0.0
+        sensed = list(self._sensed(entered[0].start_s))
+        kept_mm = sum(part.depth_mm for span in sensed for part in outside(span, entered))
+        return sum(e.depth_mm for e in entered) + kept_mm - sum(e.depth_mm for e in sensed)
+
+    def _add(self, gauge: RainGauge, new: Arrival) -> Change:
         time_s = new.time_s
         at, total_mm = bisect_right(self.marks, time_s, key=_TIME), self.total_mm
         if at == len(self.marks) > 0 and not new.replaces:  # in order, as nearly all are
@@ -81,18 +152,29 @@ class RainTrack:
                 return self._too_old(gauge, new)
         later = [new[:3]] + [mark[:3] for mark in self.marks[at:]]
         at -= new.replaces and at > 0 and self.marks[at - 1].time_s == time_s
-        dropped = self.marks[at:]
+        rain_mm, from_s = self._recount(gauge, at, later, time_s)
+        return Change(self.marks[at].verdict, rain_mm, from_s)
+
+    def _recount(
+        self,
+        gauge: RainGauge,
+        at: int,
+        later: list[tuple[float, float, float | None]],
+        time_s: float,
+    ) -> tuple[float, float]:
+        """Replace the marks from `at`. Gives the change in the total, and from when it differs."""
+        total_mm, dropped = self.total_mm, self.marks[at:]
         del self.marks[at:]
         for each in later:
             tally = self.marks[-1].tally if self.marks else None
             self.marks.append(Mark(*each, *_read(gauge, tally, *each)))
         spans = [mark.verdict.span for mark in dropped + self.marks[at:]]
         from_s = min((span.start_s for span in spans if span), default=time_s)
-        return Change(self.marks[at].verdict, round(self.total_mm - total_mm, 9), from_s)
+        return round(self.total_mm - total_mm, 9), from_s
 
     def _too_old(self, gauge: RainGauge, new: Arrival) -> Change:
         """A total already holds the rain of a gap in it; an increment's still has to be added."""
-        if isinstance(gauge, RainIncrement | RainTips):
+        if isinstance(gauge, DepthGauge):
             tally, verdict = _read(gauge, None, *new[:3])
             return Change(verdict, 0.0 if new.replaces else tally.total_mm, new.time_s)
         if not new.backfill or new.time_s >= (self.pruned_from_s or self.marks[0].time_s):
@@ -105,40 +187,58 @@ class RainTrack:
 
     def set_back(self, gauge: RainGauge, now_s: float) -> None:
         """Our own clock has gone back. The last value is still the one to count from."""
-        last_mm, self.marks = self.marks[-1].value_mm, []
-        if not isinstance(gauge, RainIncrement | RainTips):
-            self.add(gauge, Arrival(now_s - (gauge.interval_s or 60.0), last_mm))
+        marks, self.marks = self.marks, []
+        self.entries = [each for each in self.entries if each.over_s and each.time_s <= now_s]
+        if marks and not isinstance(gauge, DepthGauge):
+            self.add(gauge, Arrival(now_s - (gauge.interval_s or 60.0), marks[-1].value_mm))
+
+    def restarted(self) -> "RainTrack":
+        """For another sensor, or one that has been serviced. Entered depths owe nothing to it."""
+        return RainTrack(entries=[each for each in self.entries if each.over_s])
+
+    def _sensed(self, after_s: float) -> Iterator[Span]:
+        """Those that end after this time and have not been replaced, the latest first."""
+        replaced_from_s = math.inf
+        for mark in reversed(self.marks):
+            if mark.time_s <= after_s:
+                break
+            if (span := mark.verdict.span) and span.end_s <= replaced_from_s:
+                replaced_from_s = span.start_s if span.start_s < span.end_s else replaced_from_s
+                yield span
 
     def catch(self, gauge: RainGauge, start_s: float, end_s: float) -> Catch:
         """The rain after one time, up to and including another."""
         depth_mm = covered_s = 0.0
-        spread, replaced_from_s = False, float("inf")
-        for mark in reversed(self.marks):
-            if mark.time_s <= start_s:
-                break
-            span = mark.verdict.span
-            if span is None or span.end_s > replaced_from_s:
-                continue
+        spread, spans = False, self._sensed(start_s)
+        entered = self.entered if self._may_meet_an_entry(gauge, start_s) else []
+        for span in overlaid(spans, entered) if entered else spans:
             length_s = span.end_s - span.start_s
             if length_s == 0:
                 depth_mm += span.depth_mm if span.end_s <= end_s else 0.0
                 covered_s += 1e-3 * (span.end_s <= end_s)
-                continue
-            replaced_from_s = span.start_s
-            if (inside_s := min(span.end_s, end_s) - max(span.start_s, start_s)) > 0:
+            elif (inside_s := min(span.end_s, end_s) - max(span.start_s, start_s)) > 0:
                 depth_mm += span.depth_mm * inside_s / length_s
                 covered_s += inside_s
-                spread |= length_s > max(gauge.silence_s, end_s - start_s) and span.depth_mm > 0
-        if isinstance(gauge, RainTips):
-            # Between tips it says nothing, so it counts as dry only until it counts as silent.
-            return Catch(depth_mm, float(self.heard(start_s - gauge.silence_s, end_s)), False)
+                is_long = length_s > max(gauge.silence_s, end_s - start_s)
+                spread |= is_long and span.depth_mm > 0 and span not in entered
+        # Between tips it says nothing, so it counts as dry only until it counts as silent.
+        if isinstance(gauge, RainTips) and self.heard(start_s - gauge.silence_s, end_s):
+            return Catch(depth_mm, 1.0, False)
         return Catch(depth_mm, min(covered_s / (end_s - start_s), 1.0), spread)
+
+    def reported(self, after_s: float, until_s: float) -> bool:
+        """By the sensor or by hand."""
+        return self.heard(after_s, until_s) or any(
+            after_s < each.time_s <= until_s for each in self.entries
+        )
 
     def heard(self, after_s: float, until_s: float) -> bool:
         at = bisect_right(self.marks, until_s, key=_TIME)
         return at > 0 and self.marks[at - 1].time_s > after_s
 
     def prune(self, before_s: float) -> None:
+        old = bisect_left(self.entries, before_s, key=_TIME)
+        del self.entries[: max(min(old, len(self.entries) - _KEPT_ENTRIES), 0)]
         if len(self.marks) > 2 * _KEPT:
             old = min(bisect_left(self.marks, before_s, key=_TIME) - 1, len(self.marks) - _KEPT)
             if old > 0:
@@ -149,7 +249,7 @@ class RainTrack:
 def _read(
     gauge: RainGauge, tally: Tally | None, time_s: float, value_mm: float, uptime_s: float | None
 ) -> tuple[Tally, Verdict]:
-    if isinstance(gauge, RainIncrement | RainTips):
+    if isinstance(gauge, DepthGauge):
         state = tally if isinstance(tally, Sum) else Sum()
         return read_increment(gauge, state, time_s, value_mm, uptime_s)
     before = tally if isinstance(tally, Accounts) else Accounts()
@@ -164,5 +264,5 @@ def _read(
 
 
 def is_full(gauge: RainGauge, value_mm: float) -> bool:
-    top_mm = None if isinstance(gauge, RainIncrement | RainTips | RainSiphon) else gauge.stops_at_mm
+    top_mm = None if isinstance(gauge, DepthGauge | RainSiphon) else gauge.stops_at_mm
     return top_mm is not None and value_mm >= top_mm * (1 - 1e-5)

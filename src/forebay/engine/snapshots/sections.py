@@ -12,7 +12,7 @@ from pydantic import ConfigDict, TypeAdapter
 
 from forebay.engine.desk import Desk
 from forebay.engine.duty.watchkeeper import Books
-from forebay.engine.intake import Logs
+from forebay.engine.logs import Logs
 from forebay.engine.model import Frame
 from forebay.engine.notices import Standing
 from forebay.engine.snapshots import encoding, version_5

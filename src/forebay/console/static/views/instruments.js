@@ -13,16 +13,29 @@ let chosen = null;
 
 const isRain = (name) => /^rain-(tips|total|increment|siphon|weighing)/.test(live.site.gauges[name].type);
 
+const takesDepth = (name) => /^rain-(tips|increment)/.test(live.site.gauges[name].type);
+
+function hintFor(name) {
+  if (takesDepth(name)) return "Give the rain that fell, and in what time. It takes the sensor's place for that time. ";
+  if (isRain(name)) return "Give what the gauge shows, not the rain that fell. ";
+  return live.site.gauges[name].type === "level" && "Give the level itself, datum included. ";
+}
+
 function enter(name) {
   const { unit } = live.state.gauges[name];
   const contact = live.site.gauges[name].type === "contact";
   const own = unit === "fraction" ? "%" : unitOf(unit).replace("³", "3").replace("°", "deg");
+  const typed = contact
+    ? { name: "typed", label: "State", options: [["on", "on"], ["off", "off"]] }
+    : { name: "typed", label: `${takesDepth(name) ? "Rain" : "Value"}, ${own}`, type: "number", required: true };
+  const period = { name: "minutes", label: "In the last, min", type: "number", min: 1, required: true };
   ask({
     title: `Enter a reading for ${name}`,
-    body: h("p", live.site.gauges[name].type === "level" && "Give the level itself, datum included. ", "It is kept under your name."),
-    fields: [contact ? { name: "typed", label: "State", options: [["on", "on"], ["off", "off"]] } : { name: "typed", label: `Value, ${own}`, type: "number", required: true }],
+    body: h("p", hintFor(name), "It is kept under your name."),
+    fields: takesDepth(name) ? [typed, period] : [typed],
     confirm: "Enter",
-    run: ({ typed }) => post("readings", { gauge: name, value: contact ? typed : `${typed} ${own}` }),
+    run: ({ typed, minutes }) =>
+      post("readings", { gauge: name, value: contact ? typed : `${typed} ${own}`, ...(minutes && { over_s: 60 * minutes }) }),
   });
 }
 
@@ -104,7 +117,7 @@ function look(name) {
 
 const actions = (name, gauge) =>
   mayOperate() && h("div.buttons",
-    !isRain(name) && h("button", { onclick: () => enter(name) }, "Enter…"),
+    h("button", { "data-key": "enter", onclick: () => enter(name) }, "Enter…"),
     gauge.unconfirmed && h("button", { "data-key": "confirm", onclick: () => confirmEntry(name, gauge) }, "Confirm…"),
     (gauge.unconfirmed || gauge.entry) && h("button", { "data-key": "withdraw", onclick: () => withdraw(name, gauge) }, "Withdraw…"),
     gauge.doubt && h("button", { "data-key": "trust", onclick: () => trust(name, gauge) }, "Trust…"),

@@ -1,0 +1,143 @@
+"""What an entry of rain covers, which entry it corrects, and whether it is plausible."""
+
+import math
+
+from forebay.config.gauges import DepthGauge, RainGauge, RainSiphon
+from forebay.engine.entries import CORRECTS_WITHIN_S, SAME_TIME_S, local_time
+from forebay.engine.observations import Observer
+from forebay.engine.rain.accounts import Accounts
+from forebay.engine.rain.tally import Span, Verdict, ordinary_mm
+from forebay.engine.rain.track import RainEntry, RainTrack
+from forebay.records import Quality
+from forebay.units import say_duration
+
+_USUAL_PERIOD_S = 3600.0
+_LATE = 1.5  # periods, after which a reading has been missed
+_DAILY_S = _LATE * 86400.0
+_SLIP = 5.0  # a slipped decimal point is 10
+_HEAVIER = 2.0  # than rain that is known to be falling
+_WATCHED = 0.5  # of the time, for a gauge's rain to be known
+_OVERLAP = 1 / 3  # entries made about once a period overlap by less
+
+
+class RainEntryCheck:
+    """`entry` has its period filled in, and `corrected` is the entry whose place it takes."""
+
+    def __init__(self, observer: Observer, name: str, gauge: RainGauge, entry: RainEntry) -> None:
+        self._site, self._rain, self._name, self._gauge = observer.site, observer.rain, name, gauge
+        self._say = observer.site.site.units.say
+        self._track = track = observer.logs.rain[name].copy()
+        self.corrected = _corrected(gauge, track, entry)
+        if self.corrected:
+            track.withdraw(gauge, self.corrected)
+        if isinstance(gauge, DepthGauge) and not entry.over_s:
+            entry = entry._replace(over_s=self._period_s(entry.time_s))
+        self.entry = entry
+        self.verdict: Verdict = track.copy().enter(gauge, entry).verdict
+
+    def _period_s(self, time_s: float) -> float:
+        """Since the gauge's last reading, unless it has been silent: then its rain is unknown."""
+        if self.corrected and self.corrected.over_s:
+            return self.corrected.over_s + time_s - self.corrected.time_s
+        sensed_s, entered_s = (
+            max((e.time_s for e in each if e.time_s < time_s - SAME_TIME_S), default=-math.inf)
+            for each in (self._track.marks, self._track.entries)
+        )
+        usual_s = max(self._gauge.interval_s or 0.0, _USUAL_PERIOD_S)
+        by_hand = entered_s > sensed_s and not self._gauge.interval_s
+        gap_s = time_s - max(sensed_s, entered_s)
+        return gap_s if gap_s <= (_DAILY_S if by_hand else _LATE * usual_s) else usual_s
+
+    def implausible(self) -> str:
+        """Why the entry needs confirming, or nothing."""
+        cause = self._of_period() if self.entry.over_s else self._of_count()
+        return cause or (self._of_depth(self.verdict.span) if self.verdict.span else "")
+
+    def counted(self) -> str:
+        span, _, note = self.verdict
+        if span:
+            return f"counted as {self._fall(span)}" + f" ({note})" * bool(note)
+        return f"no rain is counted: {note or 'there is no earlier reading to count from'}"
+
+    def _fall(self, span: Span) -> str:
+        over_s = span.end_s - span.start_s
+        over = say_duration(60 * round(over_s / 60) or over_s)
+        return f"{self._say(span.depth_mm, 'mm')} in {over}"
+
+    def _of_period(self) -> str:
+        for other in self._track.entries:
+            shortest_s = min(self.entry.over_s or 0.0, other.over_s or 0.0)
+            if _overlap_s(self.entry, other) > _OVERLAP * shortest_s:
+                return (
+                    f"it overlaps the entry of {self._say(other.value_mm, 'mm')} at "
+                    f"{local_time(self._site, other.time_s)}, so some rain may be counted twice"
+                )
+        return ""
+
+    def _of_count(self) -> str:
+        """A fall or a jump that the gauge does not make in its ordinary working."""
+        span, quality, _ = self.verdict
+        last_mm = _believed_mm(self._track, self.entry.time_s)
+        if last_mm is None or quality is Quality.GOOD or (span and span.depth_mm < 0):
+            return ""
+        if (rise_mm := self.entry.value_mm - last_mm) >= 0:
+            way = f"{self._say(rise_mm, 'mm')} above"
+            return (
+                "" if span else f"it is {way} the gauge's last reading ({self._say(last_mm, 'mm')})"
+            )
+        if span and isinstance(self._gauge, RainSiphon):
+            return ""
+        return (
+            f"it is {self._say(-rise_mm, 'mm')} below the gauge's last reading "
+            f"({self._say(last_mm, 'mm')}); enter what the gauge shows, not the rain"
+        )
+
+    def _of_depth(self, span: Span) -> str:
+        start_s, end_s, depth_mm = span
+        heavy_mm = ordinary_mm(end_s - start_s)
+        catches = {
+            n: self._rain.catch(n, start_s, end_s) for n in self._site.neighbours[self._name]
+        }
+        near = [(e.depth_mm / e.cover, n) for n, e in catches.items() if e.cover >= _WATCHED]
+        before = self._track.catch(self._gauge, start_s - max(end_s - start_s, 1.0), start_s)
+        own_mm = before.depth_mm / max(before.cover, _WATCHED)
+        near_mm, neighbour = max(near, default=(0.0, ""))
+        if depth_mm <= _HEAVIER * max(own_mm, near_mm):
+            return ""
+        if depth_mm > heavy_mm:
+            heavy = self._say(heavy_mm, "mm")
+            return f"{self._fall(span)} is more than a heavy storm brings in that time ({heavy})"
+        if near and depth_mm > max(heavy_mm / 3, _SLIP * near_mm):
+            caught = f"{neighbour} caught ({self._say(near_mm, 'mm')})"
+            return f"{self._fall(span)} is far more than {caught}"
+        return ""
+
+
+def _overlap_s(one: RainEntry, other: RainEntry) -> float:
+    starts_s = (each.time_s - (each.over_s or 0.0) for each in (one, other))
+    return min(one.time_s, other.time_s) - max(starts_s)
+
+
+def _believed_mm(track: RainTrack, time_s: float) -> float | None:
+    """The last reading of an accumulating gauge before this time that was not a glitch."""
+    tally = next((e.tally for e in reversed(track.marks) if e.time_s < time_s), None)
+    return tally.ranked[0].base.value_mm if isinstance(tally, Accounts) else None
+
+
+def _corrected(gauge: RainGauge, track: RainTrack, entry: RainEntry) -> RainEntry | None:
+    earlier = (e for e in reversed(track.entries) if e.time_s <= entry.time_s + SAME_TIME_S)
+    if (last := next(earlier, None)) is None:
+        return None
+    if (apart_s := entry.time_s - last.time_s) <= SAME_TIME_S:
+        return last
+    if apart_s > CORRECTS_WITHIN_S:
+        return None
+    if not last.over_s:
+        before_mm = _believed_mm(track, last.time_s) or 0.0
+        empties = isinstance(gauge, RainSiphon)
+        return last if before_mm <= entry.value_mm < last.value_mm and not empties else None
+    if entry.over_s:
+        return last if _overlap_s(entry, last) > max(entry.over_s, last.over_s) / 2 else None
+    # Entries in a regular series are a period apart, and are never corrections.
+    low_mm, high_mm = sorted([last.value_mm, entry.value_mm])
+    return last if apart_s < last.over_s / 2 and 0 < _SLIP * low_mm < high_mm else None
