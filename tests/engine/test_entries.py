@@ -186,6 +186,26 @@ def test_the_doubt_about_a_contradicted_sensor_ends(how):
     assert (sense(town, 0.6).quality, bridge(town).value) == (Quality.GOOD, 0.6)
 
 
+@pytest.mark.parametrize("stepped", [False, True])
+def test_a_doubt_returns_when_the_entries_that_ended_it_are_withdrawn(stepped):
+    town, level_m = (Town(), 2.6) if stepped else (contradicted(), 0.6)
+    for each_m in 0.6, 0.6, level_m, level_m:
+        sense(town.run(0.25), each_m)
+    assert bridge(town).quality is Quality.SUSPECT or bridge(town).doubt
+    town.enter(f"{level_m} m", "bridge").enter(f"{level_m} m", "bridge", after_s=60)
+    for quality in Quality.GOOD, Quality.GOOD, Quality.SUSPECT:
+        assert sense(town.restart(), level_m).quality is quality
+        town.act("withdraw", "bridge")
+
+
+def test_so_does_a_doubt_about_a_pools_sensor():
+    pool = Lake(LAKE).run(2).fault(by_m=-3).run(1).enter("109 m").run(0.5)
+    assert not pool.alarm("lake:level-doubted").abnormal
+    pool.act("withdraw")
+    assert pool.run(0.25).alarm("lake:level-doubted").abnormal
+    assert pool.error_m < 0.1
+
+
 def test_a_sensor_that_bears_an_entry_out_is_not_left_in_doubt():
     town = Town()
     sense(town, 0.6)

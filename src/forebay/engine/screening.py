@@ -124,8 +124,7 @@ def _entered(track: Track, limits: Limits, entry: Sample) -> Finding:
     """An entry that agrees with a river's sensor ends the doubt about it."""
     if not limits.of_pool:
         if (sensed := track.sensed(entry.time_s)) and _agrees(limits, entry, sensed):
-            track.stepped_from = None
-            track.contradict([e for e in track.contradictions if e[0].time_s > entry.time_s])
+            track.end_doubt(entry)
         _compare(track, limits, entry)
     track.add(entry)
     return Finding(entry.quality, "", entry.time_s)

@@ -11,6 +11,7 @@ from forebay.records import Quality
 _TIME = attrgetter("time_s")
 # A jump that no later reading has settled is used after this time, in case it is a flood.
 _LONGEST_HOLD_S = 600.0
+_MOST_AGREEING = 20
 LONGEST_PERIOD_S = 3 * 86400.0  # between two levels of a pool, for them to give an inflow
 
 
@@ -38,6 +39,14 @@ class Step(NamedTuple):
     span_s: float  # since the reading before it
 
 
+class EndedDoubt(NamedTuple):
+    """About a river's sensor. It returns if the entries that ended it are all withdrawn."""
+
+    entries: list[Sample]
+    stepped_from: Sample | None
+    contradictions: list[tuple[Sample, str]]
+
+
 @dataclass
 class Track:
     samples: list[Sample] = field(default_factory=list)
@@ -52,6 +61,7 @@ class Track:
     contradictions: list[tuple[Sample, str]] = field(default_factory=list)
     cleared_s: float | None = None  # when a person last said that the sensor is right
     entries: list[Sample] = field(default_factory=list)  # those of the samples that people entered
+    ended: EndedDoubt | None = None
 
     def add(self, sample: Sample) -> None:
         self.samples.insert(bisect_right(self.samples, sample.time_s, key=_TIME), sample)
@@ -61,7 +71,27 @@ class Track:
     def withdraw(self, entry: Sample) -> None:
         self.entries.remove(entry)
         self.samples = [each for each in self.samples if each != entry]
-        self.contradict([each for each in self.contradictions if each[0] != entry])
+        contradictions = self.contradictions
+        if ended := self.ended:
+            self.ended = ended = ended._replace(
+                entries=[each for each in ended.entries if each != entry],
+                contradictions=[each for each in ended.contradictions if each[0] != entry],
+            )
+            if not ended.entries:
+                self.ended, self.stepped_from = None, ended.stepped_from or self.stepped_from
+                contradictions = ended.contradictions + contradictions
+        self.contradict([each for each in contradictions if each[0] != entry])
+
+    def end_doubt(self, entry: Sample) -> None:
+        """The entry agrees with a river's sensor."""
+        earlier = [each for each in self.contradictions if each[0].time_s <= entry.time_s]
+        if earlier or self.stepped_from:
+            self.ended = EndedDoubt([entry], self.stepped_from, earlier)
+        elif self.ended:
+            agreeing = [*self.ended.entries[-_MOST_AGREEING:], entry]
+            self.ended = self.ended._replace(entries=agreeing)
+        self.stepped_from = None
+        self.contradict([each for each in self.contradictions if each not in earlier])
 
     def contradict(self, contradictions: list[tuple[Sample, str]]) -> None:
         """The sensor is in doubt for as long as there are any."""

@@ -34,6 +34,7 @@ def trust_gauge(site: Site, logs: Logs, action: Action) -> str:
     if (track := logs.tracks.get(name)) is None or not (track.doubt or track.stepped_from):
         raise RefusedError("it is in no lasting doubt")
     track.doubt, track.stepped_from, track.cleared_s = "", None, action.time_s
+    track.ended = None
     track.contradict([])
     logs.note_contradiction(name)
     logs.senders[name].troubles.pop("step", None)
