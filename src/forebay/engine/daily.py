@@ -6,9 +6,8 @@ from datetime import date, datetime, time, timedelta, tzinfo
 
 from forebay.config.gauges import RainGauge
 from forebay.engine.rain.recount import spans_of
-from forebay.records import Measurement, Quality, to_datetime, worst
+from forebay.records import USED, Measurement, Quality, to_datetime, worst
 
-_USED = (Quality.GOOD, Quality.ESTIMATED, Quality.SUSPECT)
 _STAMPED_AFTER_S = 1e-3  # rain at the very hour is the day before's
 
 
@@ -45,7 +44,7 @@ def days_of(
 
     latest: dict[str, dict[tuple[float, bool], Measurement]] = {}
     for each in measurements:
-        if each.value is None or each.quality not in _USED:
+        if each.value is None or each.quality not in USED:
             continue
         latest.setdefault(each.gauge, {})[each.time_s, bool(each.over_s)] = each
         if each.rain_mm is not None:

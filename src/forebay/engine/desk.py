@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 from forebay.config.site import Site
 from forebay.engine.model import Frame, Model
-from forebay.records import DamPlan, Forecast, Quality, RainForecast, Score, Skill
+from forebay.records import SOUND, DamPlan, Forecast, RainForecast, Score, Skill
 
 SCORED_LEADS_H = (1, 3, 6, 12, 24, 48, 72)
 _FORGETS_S = 90 * 86400.0
 _MISSED_FORECASTS = 3  # after which the last one lapses, and its plan
-_BELIEVED = (Quality.GOOD, Quality.ESTIMATED)
 
 Key = tuple[str, str, str, float]  # place, quantity, unit and lead
 
@@ -147,4 +146,4 @@ def _observed(model: Model, frame: Frame, place: str, quantity: str) -> float | 
         value, quality = model.observer.flow_m3s(catchment.flow_gauge, frame.time_s)
     else:
         return None
-    return value if quality in _BELIEVED else None
+    return value if quality in SOUND else None

@@ -14,12 +14,11 @@ from forebay.engine.rain.areal import DRY_FOR_S, RainField
 from forebay.engine.rain.track import Arrival, RainEntry, RainTrack, is_full
 from forebay.engine.screening import limits_of, screen
 from forebay.engine.track import LONGEST_PERIOD_S, Sample, Track
-from forebay.records import Measurement, Quality, Reading, worst
+from forebay.records import USED, Measurement, Quality, Reading, worst
 
 _JUST_SENT_S = 30.0
 _MOST_STRANGERS = 20
 _PRUNE_EVERY = 5000  # readings, since an import has no steps between them
-_USED = (Quality.GOOD, Quality.ESTIMATED, Quality.SUSPECT)
 
 
 class _Kept(NamedTuple):
@@ -128,7 +127,7 @@ class Intake:
             kept = _Kept(Value(kept.judged.value, Quality.BAD, "out of service"))
         if held:
             kept, latest = _Kept(Value(kept.judged.value, Quality.BAD, held)), False
-        if (number := kept.judged.value) is not None and kept.judged.quality in _USED:
+        if (number := kept.judged.value) is not None and kept.judged.quality in USED:
             if isinstance(gauge, RainGauge) and reading.stands_s is not None:
                 entry = RainEntry(time_s, number, reading.stands_s, reading.over_s)
                 kept = self._keep_rain_entry(gauge, name, kept.judged, entry)
@@ -143,13 +142,13 @@ class Intake:
                 kept = self._keep(name, kept.judged, sample, replaces)
         value, quality, note, trouble = kept.judged
         if latest:
-            sender.last_s, sender.fault = time_s, "" if quality in _USED else note
+            sender.last_s, sender.fault = time_s, "" if quality in USED else note
             found = {trouble: note, "clock": clock_fault}
-            if quality in _USED or trouble:
+            if quality in USED or trouble:
                 sender.good_until_s = time_s + (reading.stands_s or gauge.silence_s)
                 sender.troubles = {kind: text for kind, text in found.items() if kind and text}
         self.logs.note_contradiction(name)
-        if clock_fault and quality in _USED:
+        if clock_fault and quality in USED:
             quality, note = Quality.SUSPECT, "; ".join(filter(None, [clock_fault, note]))
         self.logs.taken += 1
         if self.logs.taken % _PRUNE_EVERY == 0:

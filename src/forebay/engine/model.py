@@ -19,7 +19,7 @@ from forebay.engine.positions import gates_at, with_meters
 from forebay.forecast import tracking
 from forebay.forecast.tracking import Gauged, Tracking
 from forebay.hydrology.arrays import Array, Flow
-from forebay.records import Quality, worst
+from forebay.records import SOUND, Quality, worst
 from forebay.rules import safety_hold
 from forebay.rules.policy import Decision
 from forebay.rules.state import PoolState
@@ -132,10 +132,7 @@ class Model:
             for name, (flow_m3s, quality) in seen.items()
             # A pool with nothing modelled above it has no model to poison, and no other inflow.
             if flow_m3s is not None
-            and (
-                quality in (Quality.GOOD, Quality.ESTIMATED)
-                or (name in beliefs and not self.basin.upstream[name])
-            )
+            and (quality in SOUND or (name in beliefs and not self.basin.upstream[name]))
         }
 
     def _with_routed_meters(self, frame: Frame, end_s: float) -> Frame:
@@ -220,7 +217,7 @@ class Model:
                 quality = Quality.SUSPECT if quality in UNUSABLE else quality
             else:
                 quality = self.inflow_quality(frame, name)
-            poor = quality not in (None, Quality.GOOD, Quality.ESTIMATED)
+            poor = quality not in SOUND
             if quality and poor and quality is worst(quality, frame.flow_quality(name)):
                 frame.doubts[name] = quality, frame.time_s + self._memories_s.get(name, 0.0)
 

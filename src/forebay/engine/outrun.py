@@ -34,12 +34,11 @@ def _is_outrun(
 ) -> bool:
     if forecast is None or level_m is None or name in model.routed_from_m:
         return False
-    for each in forecast.series:
-        if (each.place, each.quantity, each.case) == (name, "level", "expected"):
-            at = min(int(max(now_s - forecast.time_s, 0) // forecast.step_s), len(each.high) - 1)
-            # The last step's level may be a step old, and the present lies within the next.
-            if level_m > max(each.high[max(at - 1, 0) : at + 2]) + _WELL_OVER_M:
-                return True
-            crest_m = model.site.reservoirs[name].crest_m
-            return crest_m is not None and max(each.crest[1], each.median[0]) <= crest_m < level_m
-    return False
+    if (levels := forecast.levels(name)) is None:
+        return False
+    at = min(int(max(now_s - forecast.time_s, 0) // forecast.step_s), len(levels.high) - 1)
+    # The last step's level may be a step old, and the present lies within the next.
+    if level_m > max(levels.high[max(at - 1, 0) : at + 2]) + _WELL_OVER_M:
+        return True
+    crest_m = model.site.reservoirs[name].crest_m
+    return crest_m is not None and max(levels.crest[1], levels.median[0]) <= crest_m < level_m

@@ -7,10 +7,9 @@ import numpy as np
 from forebay.engine.duty.held_gates import Held
 from forebay.engine.model import Frame, Model
 from forebay.forecast.outset import Outset
-from forebay.records import Quality, RainForecast
+from forebay.records import SOUND, Quality, RainForecast
 from forebay.units import say_duration
 
-_BELIEVED = (Quality.GOOD, Quality.ESTIMATED)
 _NOT_LATELY_S = 1800.0
 _MOST_STAGES = 2000
 
@@ -44,7 +43,7 @@ def outset_of(
         if correlation := point.correlation:
             read = observer.logs.tracks[correlation.gauge].between(-np.inf, frame.time_s)
             latest = observer.latest(correlation.gauge, frame.time_s)
-            if latest and latest.quality not in _BELIEVED:
+            if latest and latest.quality not in SOUND:
                 doubts.append(
                     (
                         Quality.SUSPECT,
@@ -60,7 +59,7 @@ def outset_of(
                         f"{name} is not forecast, as {correlation.gauge} has not been read",
                     )
                 )
-            if own and own.quality in _BELIEVED and site.gauges[point.gauge or ""].type == "level":
+            if own and own.quality in SOUND and site.gauges[point.gauge or ""].type == "level":
                 levels_m[name] = own.value
         elif name in model.basin.headwaters and own is None:
             unknown |= {name, *site.downstream_of(name)}
@@ -69,7 +68,7 @@ def outset_of(
             )
         elif name in model.basin.headwaters and own:
             ago = f" {say_duration(frame.time_s - own.time_s)} ago" * (own.quality is Quality.STALE)
-            quality = Quality.ESTIMATED if own.quality in _BELIEVED else Quality.SUSPECT
+            quality = Quality.ESTIMATED if own.quality in SOUND else Quality.SUSPECT
             doubts.append((quality, f"the flow at {name} is taken to stay as it was{ago}"))
         elif not model.basin.upstream[name]:
             unknown.add(name)
@@ -88,7 +87,7 @@ def _of_catchments(model: Model, frame: Frame) -> Doubts:
     assert frame.tracking
     for name, catchment in model.site.catchments.items():
         errors = frame.tracking.errors[name]
-        if frame.flow_quality(name) not in _BELIEVED:
+        if frame.flow_quality(name) not in SOUND:
             yield Quality.SUSPECT, f"some of the recent rain on {name} is not known"
         if errors.gauged_s is None:
             yield Quality.ESTIMATED, f"no gauge corrects the runoff of {name}"
@@ -110,7 +109,7 @@ def _of_pools(model: Model, frame: Frame) -> Doubts:
             continue
         if belief.is_disputed:
             yield Quality.SUSPECT, f"the gauges of {name} disagree, and the highest is taken"
-        elif belief.level.quality not in _BELIEVED:
+        elif belief.level.quality not in SOUND:
             yield Quality.SUSPECT, f"the level of {name} is {belief.level.quality}"
         if belief.gates and np.isnan(belief.gates.fresh).any():
             yield Quality.SUSPECT, f"the gate positions of {name} are not known"

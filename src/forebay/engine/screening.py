@@ -14,7 +14,7 @@ _POOL_RATE_M_S, _RIVER_RATE_M_S = 1 / 3600, 2 / 3600
 _MOST_CONTRADICTIONS = 20
 _LASTS_S = 60.0  # a jump that holds this long, over two readings or more, is not a spike
 _MOST_HELD = 1000
-_GOES_ON = 0.3  # a jump is a flood if the water keeps this share of its speed
+GOES_ON = 0.3  # a jump is a flood if the water keeps this share of its speed
 _LIVELY = 30  # tolerances that it must have moved just before, for a flat line to be unlikely
 _SETTLES_S = 86400.0  # after this, water that stopped abruptly is taken to be calm
 
@@ -161,7 +161,7 @@ def _has_stopped(limits: Limits, before: Sample, jump: Sample, sample: Sample) -
     """A flood would have gone on."""
     rate_m_s = (jump.value - before.value) / max(jump.time_s - before.time_s, 1e-3)
     since_m_s = (sample.value - jump.value) / (sample.time_s - jump.time_s)
-    return limits.joins(jump, sample) and since_m_s / rate_m_s < _GOES_ON
+    return limits.joins(jump, sample) and since_m_s / rate_m_s < GOES_ON
 
 
 def _is_back(track: Track, limits: Limits, sample: Sample) -> bool:

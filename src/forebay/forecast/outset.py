@@ -29,13 +29,12 @@ class Outset:
     doubts: tuple[tuple[Quality, str], ...]
     # By dam, then outlet and number: why a gate stays as it is, whatever is advised.
     held: Mapping[str, Mapping[tuple[str, int], str]] = field(default_factory=dict)
+    revision: int = 0  # how many entries have been withdrawn
+    outrun: bool = False  # a pool stands well above the last forecast
 
     @property
     def held_gates(self) -> set[tuple[str, str, int]]:
         return {(name, *gate) for name, gates in self.held.items() for gate in gates}
-
-    revision: int = 0  # how many entries have been withdrawn
-    outrun: bool = False  # a pool stands well above the last forecast
 
     @property
     def time_s(self) -> float:

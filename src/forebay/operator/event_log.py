@@ -5,6 +5,7 @@ from collections.abc import MutableMapping
 from typing import Any
 
 from forebay.records import (
+    SOUND,
     Act,
     Advice,
     Alarm,
@@ -17,7 +18,6 @@ from forebay.records import (
     Measurement,
     ModeChange,
     Notice,
-    Quality,
 )
 from forebay.storage import rows
 
@@ -49,7 +49,7 @@ class EventLog:
                     level = logging.WARNING if event.action == "withheld" else logging.INFO
                     log.log(level, "%s: %s", event.reservoir, event.text)
             case Measurement():
-                usable = event.quality in (Quality.GOOD, Quality.ESTIMATED)
+                usable = event.quality in SOUND
                 if self._changed("gauge", event.gauge, usable):
                     if usable:
                         log.info("%s: reading %g %s", event.gauge, event.value, event.unit)

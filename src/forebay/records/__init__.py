@@ -5,7 +5,7 @@ The class and field names are stored, so renaming one changes the journal's form
 """
 
 from forebay.records.advice import Advice, Alternative, Figure, GateSetting, RuleTrace
-from forebay.records.basics import Quality, iso_time, qartod_flag, to_datetime, worst
+from forebay.records.basics import SOUND, USED, Quality, iso_time, qartod_flag, to_datetime, worst
 from forebay.records.duty import (
     Act,
     Action,
@@ -60,13 +60,11 @@ Duty = Act | Alarm | Bulletin | Message | Command | Order | ModeChange
 Event = Measurement | Report | Advice | Notice | Forecast | Score | Duty
 
 __all__ = [
-    "Act", "Action", "Advice", "Alarm", "AlarmState", "Alternative", "BalanceReport", "Bulletin",
-    "CatchmentReport", "Colour", "Command", "Crossing", "DamPlan", "Duty", "Event", "Figure",
-    "Forecast", "GateSetting", "Input",
-    "Interruption",
-    "LinkState", "Measurement", "Message", "Mode", "ModeChange",
-    "Move", "Notice", "Order", "Plan", "PlannedPeak", "PoolReport", "Priority", "Pulse", "Quality",
-    "RainForecast", "Reading", "Report", "RiverReport", "RuleTrace", "Score", "Sent", "Series",
-    "SiteLoaded", "Skill", "Stage", "Started", "Tick", "Verb", "iso_time", "qartod_flag",
-    "to_datetime", "worst",
+    "SOUND", "USED", "Act", "Action", "Advice", "Alarm", "AlarmState", "Alternative",
+    "BalanceReport", "Bulletin", "CatchmentReport", "Colour", "Command", "Crossing", "DamPlan",
+    "Duty", "Event", "Figure", "Forecast", "GateSetting", "Input", "Interruption", "LinkState",
+    "Measurement", "Message", "Mode", "ModeChange", "Move", "Notice", "Order", "Plan",
+    "PlannedPeak", "PoolReport", "Priority", "Pulse", "Quality", "RainForecast", "Reading",
+    "Report", "RiverReport", "RuleTrace", "Score", "Sent", "Series", "SiteLoaded", "Skill", "Stage",
+    "Started", "Tick", "Verb", "iso_time", "qartod_flag", "to_datetime", "worst",
 ]  # fmt: skip

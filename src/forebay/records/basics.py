@@ -15,6 +15,9 @@ class Quality(StrEnum):
     MISSING = "missing"
 
 
+SOUND = (Quality.GOOD, Quality.ESTIMATED)  # in no doubt
+USED = (*SOUND, Quality.SUSPECT)
+
 _RANK = {quality: rank for rank, quality in enumerate(Quality)}
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

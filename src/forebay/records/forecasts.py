@@ -94,6 +94,17 @@ class Forecast:
     skill: tuple[Skill, ...] = ()
     revision: int = 0  # how many entries had been withdrawn from the state that it started from
 
+    def levels(self, place: str) -> Series | None:
+        """With the rain that is expected."""
+        wanted = place, "level", "expected"
+        return next((e for e in self.series if (e.place, e.quantity, e.case) == wanted), None)
+
+    def crossing(self, place: str, threshold: str, case: str) -> Crossing | None:
+        series = (each for each in self.series if (each.place, each.case) == (place, case))
+        return next(
+            (c for each in series for c in each.crossings if c.threshold == threshold), None
+        )
+
 
 @dataclass(frozen=True, slots=True)
 class Score:

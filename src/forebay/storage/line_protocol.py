@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import assert_never
 
 from forebay.records import (
+    USED,
     Act,
     Advice,
     Alarm,
@@ -21,7 +22,6 @@ from forebay.records import (
     Notice,
     Order,
     PoolReport,
-    Quality,
     RiverReport,
     Score,
     Series,
@@ -34,7 +34,6 @@ Field = float | str | bool | None
 _IN_TAG = re.compile(r"[,= ]")
 _IN_TEXT = re.compile(r'["\\]')
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\ud800-\udfff]")
-_BELIEVED = (Quality.GOOD, Quality.ESTIMATED, Quality.SUSPECT)
 
 
 def line(name: str, tags: Mapping[str, str], fields: Mapping[str, Field], time_ns: int) -> str:
@@ -94,7 +93,7 @@ def _points(event: Event) -> Iterator[tuple[str, dict[str, str], dict[str, Field
 
     match event:
         case Measurement():
-            key = "value" if event.quality in _BELIEVED else "rejected_value"
+            key = "value" if event.quality in USED else "rejected_value"
             fields = {key: event.value, **pick("unit quality note rain_mm flow_m3s")}
             fields["qartod"] = qartod_flag(event.quality)
             yield "reading", {"gauge": event.gauge}, fields

@@ -14,10 +14,10 @@ from forebay.drills.record import Record
 from forebay.errors import InputError
 from forebay.operator.audit import audit
 from forebay.records import (
+    SOUND,
     Advice,
     Alarm,
     CatchmentReport,
-    Crossing,
     Forecast,
     Measurement,
     PoolReport,
@@ -28,7 +28,6 @@ from forebay.simulators.names import Dams
 from forebay.storage.journal import Journal
 from forebay.units import say_duration
 
-_BELIEVED = (Quality.GOOD, Quality.ESTIMATED)
 _DOUBTS = ("balance", "disagreement", "stuck")
 
 
@@ -51,7 +50,7 @@ class LevelKnown(Expectation):
                     if event.abnormal and errors and event.time_s - errors[-1][1] < step_s:
                         errors.pop()
                 elif isinstance(event, PoolReport) and event.reservoir == name:
-                    trusted = event.level_quality in _BELIEVED and not any(doubts.values())
+                    trusted = event.level_quality in SOUND and not any(doubts.values())
                     if trusted and event.level_m is not None and self.covers(record, event.time_s):
                         true_m = np.interp(event.time_s - (event.level_age_s or 0), *series)
                         errors.append((abs(event.level_m - true_m), event.time_s))
@@ -95,10 +94,6 @@ class Foreseen(Expectation):
     only_with_rain: bool = False
     timed_within_s: Duration | None = None
 
-    def _crossing(self, forecast: Forecast, name: str, case: str) -> Crossing | None:
-        series = (each for each in forecast.series if (each.place, each.case) == (name, case))
-        return next((c for e in series for c in e.crossings if c.threshold == self.threshold), None)
-
     def judge(self, record: Record) -> Iterator[Judged]:
         for name in self.of:
             claim = f"{name} is forecast to pass the {self.threshold}"
@@ -110,7 +105,7 @@ class Foreseen(Expectation):
             yield Judged(claim, passed, found)
 
     def _try(self, record: Record, forecast: Forecast, name: str) -> tuple[bool, str]:
-        wet, dry = (self._crossing(forecast, name, case) for case in ("expected", "dry"))
+        wet, dry = (forecast.crossing(name, self.threshold, case) for case in ("expected", "dry"))
         found = f"the forecast of {record.when(forecast.time_s)}"
         if wet is None or dry is None:
             return False, f"{found} has no such threshold"
@@ -147,7 +142,7 @@ class Advised(Expectation):
         actions = (advice.action, None, "given" * (advice.action != "withheld"))
         marks = (
             "good" if advice.quality is Quality.GOOD and not advice.caveats else "degraded",
-            "sound" if advice.quality in _BELIEVED else "doubted",
+            "sound" if advice.quality in SOUND else "doubted",
             None,
         )
         said = (self.says or "").lower() in words

@@ -12,7 +12,7 @@ from forebay.engine.commands.drives import Orders
 from forebay.engine.commands.interlocks import Interlocks
 from forebay.engine.commands.sequence import Progress, Sequencer
 from forebay.engine.model import Frame, Model
-from forebay.records import Action, Advice, Mode, ModeChange, Move, Quality, Stage
+from forebay.records import SOUND, Action, Advice, Mode, ModeChange, Move, Stage
 from forebay.rules.stack import SLACK_M3S
 from forebay.rules.wording import label_of, say_gates
 
@@ -278,7 +278,7 @@ class Helm:
             doubt = doubt or "there is no advice"
         elif any(each.measured is None for each in advice.settings):
             doubt = doubt or "a gate's position is not known"
-        sound, command = advice.quality in (Quality.GOOD, Quality.ESTIMATED), sequencer.under_way
+        sound, command = advice.quality in SOUND, sequencer.under_way
         if doubt:
             sequencer.end("stop", doubt)
         elif command and command.stage is not Stage.MOVING and not (opens and sound):

@@ -9,15 +9,9 @@ from forebay.engine.duty.overtopping import Overtopping
 from forebay.engine.model import Frame, Model
 from forebay.engine.outrun import outrun_above
 from forebay.engine.pools.present import present_level
-from forebay.records import Crossing, Forecast, Quality, to_datetime
+from forebay.records import SOUND, Quality, to_datetime
 
-_BELIEVED = (Quality.GOOD, Quality.ESTIMATED)
 _NO_FORECAST = Finding(None, "cannot check: there is no present forecast")
-
-
-def _crossing(forecast: Forecast, place: str, label: str, case: str) -> Crossing | None:
-    series = (each for each in forecast.series if (each.place, each.case) == (place, case))
-    return next((c for each in series for c in each.crossings if c.threshold == label), None)
 
 
 class Ahead:
@@ -32,12 +26,12 @@ class Ahead:
 
     def forecast(self, alarm: Rated, held: bool, frame: Frame, now_s: float) -> Finding:
         forecast = self._desk.current(self._site, now_s)
-        if not (forecast and (wet := _crossing(forecast, alarm.subject, alarm.label, "expected"))):
+        if not (forecast and (wet := forecast.crossing(alarm.subject, alarm.label, "expected"))):
             return _NO_FORECAST
         if not wet.chance or wet.chance < alarm.limit - alarm.dead_band * held:
-            doubted = held and forecast.quality not in _BELIEVED
+            doubted = held and forecast.quality not in SOUND
             return Finding(None, "cannot check: the forecast is in doubt") if doubted else NORMAL
-        dry = _crossing(forecast, alarm.subject, alarm.label, "dry")
+        dry = forecast.crossing(alarm.subject, alarm.label, "dry")
         text = f"{alarm.subject} has a {100 * wet.chance:.0f} % chance of passing the {alarm.label}"
         if wet.earliest_s is not None:
             when = to_datetime(wet.earliest_s).astimezone(self._site.site.timezone)
@@ -52,7 +46,7 @@ class Ahead:
         sample = next(iter(read.values()), None)
         if name in site.reservoirs:
             sample = present_level(self._model.observer, name, frame.pools[name], now_s).sample
-        if read and not (sample and sample.quality in _BELIEVED):
+        if read and not (sample and sample.quality in SOUND):
             lacking.append(f"the level is {sample.quality if sample else Quality.MISSING}")
         sample = None if sample and sample.quality is Quality.STALE else sample
         forecast, outlook = self._desk.current(site, now_s), None
@@ -78,7 +72,7 @@ class Ahead:
                 tuple(n for n in self._above[name] if n in held),
                 outrun_above(self._model, frame, forecast, name, now_s),
             )
-        if self._is_forecast(name) and not (forecast and outlook and forecast.quality in _BELIEVED):
+        if self._is_forecast(name) and not (forecast and outlook and forecast.quality in SOUND):
             lacking.append("the forecast is " + ("in doubt" if outlook else "missing"))
         elif self._is_forecast(name) and outlook and outlook.outrun:
             lacking.append("a pool is higher than was forecast")

@@ -9,12 +9,11 @@ from forebay.engine.commands.drives import Stops
 from forebay.engine.conversion import say_reading
 from forebay.engine.model import Frame, Model
 from forebay.engine.observations import UNUSABLE
-from forebay.engine.screening import limits_of
+from forebay.engine.screening import GOES_ON, limits_of
 from forebay.engine.track import Sample
 from forebay.records import Quality
 from forebay.units import say_duration
 
-_GOES_ON = 0.3  # a jump is water if the change beside it keeps this share of its speed
 _NO_READING = Finding(None, "cannot check: there is no fresh reading")
 _IN_DOUBT = Finding(None, "cannot check: the reading is in doubt")
 
@@ -117,7 +116,7 @@ class Limits:
         for at, (one, other) in enumerate(pairs):
             beside_m_s = [*rates_m_s[max(at - 1, 0) : at], *rates_m_s[at + 1 : at + 2]]
             if not limits.joins(one, other) and all(
-                each / rates_m_s[at] < _GOES_ON for each in beside_m_s
+                each / rates_m_s[at] < GOES_ON for each in beside_m_s
             ):
                 jumped_m += other.value - one.value
         return jumped_m

@@ -10,9 +10,8 @@ from forebay.config.stations import dams_above
 from forebay.config.warnings import Station
 from forebay.engine.duty.held_gates import Held
 from forebay.engine.model import Frame, Model
-from forebay.records import Forecast, Quality
+from forebay.records import SOUND, Forecast
 
-_BELIEVED = (Quality.GOOD, Quality.ESTIMATED)
 _STEADY_S = 3 * 3600.0  # the present inflow is taken to last so long
 
 
@@ -48,7 +47,7 @@ class Overtopping:
             if level_m is not None and level_m > crest_m:
                 at_s = None
             lacking = f"the level of {dam} is not known" * (level_m is None)
-            if self._site.forecasts and not (forecast and forecast.quality in _BELIEVED):
+            if self._site.forecasts and not (forecast and forecast.quality in SOUND):
                 lacking = lacking or "the forecast is " + ("in doubt" if forecast else "missing")
             yield Threat(dam, over_m, at_s and max(at_s, now_s), lacking)
 
@@ -56,9 +55,7 @@ class Overtopping:
         if dam in self._model.routed_from_m:
             return float(self._model.basin.pools[dam].level_m(frame.basin.pools[dam])[0])
         belief = frame.pools[dam]
-        return (
-            belief.level.value if belief.level.quality in _BELIEVED and belief.is_usable else None
-        )
+        return belief.level.value if belief.level.quality in SOUND and belief.is_usable else None
 
     def _at_present_flows(
         self, dam: str, frame: Frame, held: Held, ahead_s: float
@@ -69,7 +66,7 @@ class Overtopping:
         """
         pool, state = self._model.basin.pools[dam], frame.basin.pools[dam]
         reservoir, (inflow_m3s, quality) = pool.reservoir, self._model.inflow(frame, dam)
-        if inflow_m3s is None or quality not in _BELIEVED or reservoir.filling_pumps:
+        if inflow_m3s is None or quality not in SOUND or reservoir.filling_pumps:
             return
         assert reservoir.crest_m is not None
         levels_m = np.array([pool.level_m(state)[0], reservoir.crest_m])
@@ -105,9 +102,8 @@ def _foreseen(
     station: Station, forecast: Forecast | None, dam: str, now_s: float
 ) -> list[tuple[float, float]]:
     """Times, and the pool's level at each in the band that counts for this station."""
-    for each in forecast.series if forecast else ():
-        if forecast and (each.place, each.quantity, each.case) == (dam, "level", "expected"):
-            levels_m = each.high if station.forecast == "high" else each.median
-            points = ((forecast.time_s + at * forecast.step_s, m) for at, m in enumerate(levels_m))
-            return [point for point in points if 0 < point[0] - now_s <= station.ahead_s]
-    return []
+    if not (forecast and (levels := forecast.levels(dam))):
+        return []
+    levels_m = levels.high if station.forecast == "high" else levels.median
+    points = ((forecast.time_s + at * forecast.step_s, m) for at, m in enumerate(levels_m))
+    return [point for point in points if 0 < point[0] - now_s <= station.ahead_s]

@@ -9,7 +9,7 @@ from forebay.engine.pools.sensors import (
 )
 from forebay.engine.positions import Gates
 from forebay.engine.voting import Vote
-from forebay.records import Quality
+from forebay.records import SOUND, Quality
 
 _MAY_BE_FROZEN_M = 0.03
 NO_VOTE = Vote(None)
@@ -57,7 +57,7 @@ class Belief:
         may_be_frozen = runs and all(
             each and each.identical and abs(each.owed_m) > _MAY_BE_FROZEN_M for each in runs
         )
-        believed = self.level.quality in (Quality.GOOD, Quality.ESTIMATED)
+        believed = self.level.quality in SOUND
         believed &= self.inflow.quality is not Quality.SUSPECT
         if self.inflow.quality is Quality.GOOD:  # it is the inflow gauge's
             believed &= not any(each.balance.gauge_is_unproven for each in self.sensors.values())
