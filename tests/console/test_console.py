@@ -103,6 +103,7 @@ def test_entries_text_and_a_service_that_is_killed(browser, service):
     assert not room.strays
 
 
+@pytest.mark.slow
 def test_an_entry_is_confirmed_and_withdrawn_and_a_sensor_trusted(browser, tmp_path, mosquitto):
     (tmp_path / "site.toml").write_text(
         f'{HEAD}[mqtt]\nurl = "{mosquitto.url}"\n'
