@@ -330,6 +330,13 @@ def test_an_alarm_that_the_sensor_raised_stays_though_the_sensor_has_fallen_sile
     assert town.alarm("town:bank").abnormal
 
 
+def test_the_alarm_of_another_gauge_keeps_its_dead_band():
+    town = Town().enter()
+    sense(town, 3.62), sense(town, 3.55)
+    assert town.act("withdraw").done
+    assert town.alarm("town:bank").abnormal
+
+
 def test_an_entry_that_is_delivered_twice_is_one_entry():
     town = Town().enter("4.4 m", "bridge").enter("4.4 m", "bridge", after_s=0)
     assert [each.value for each in of_kind(Measurement, town.events)].count(4.4) == 1

@@ -122,6 +122,7 @@ def test_true_rain_keeps_its_alarm_when_an_entry_is_withdrawn():
         pytest.param(INCREMENT, 2400, None, None, "1 h", id="after a silence"),
         pytest.param(INCREMENT, None, None, None, "1 h", id="the first"),
         pytest.param(INCREMENT, None, 2930, None, "70 min", id="since the last entry"),
+        pytest.param(INCREMENT, None, 1800, None, "1 h", id="long after the last entry"),
         pytest.param(INCREMENT, 2400, None, 180, "3 h", id="as given"),
         pytest.param(BY_HAND, None, 1560, None, "1 d", id="read daily by hand"),
         pytest.param(BY_HAND + '\ninterval = "1 d"', None, None, None, "1 d", id="a daily gauge"),
@@ -154,6 +155,63 @@ def test_an_entry_and_the_sensors_own_readings_are_not_both_counted(keys, sensor
 def test_a_reading_that_overlaps_an_entry_adds_only_what_the_entry_leaves():
     site = gauge(BY_HAND + '\ninterval = "1 h"').sense(0, at=60).put(8, 110).sense(9, at=120)
     assert site.holds(9).caught_mm(110, 120) == pytest.approx(1)
+
+
+def test_and_takes_nothing_away_if_it_is_less():
+    gauge(BY_HAND + '\ninterval = "1 h"').sense(0, at=60).put(8, 110).sense(5, at=120).holds(8)
+
+
+def test_an_entry_is_kept_when_a_new_sensor_is_heard():
+    site = gauge(INCREMENT).put(6, 60)
+    site.read("g", 0, 3700, device="passing")
+    for at in range(5, 30):
+        site.read("g", 0, 900 * at, device="radio")
+    assert site.engine.keeper.logs.senders["g"].device == "radio"
+    assert site.caught_mm() == 6
+
+
+def test_an_entry_from_the_future_is_dropped_when_the_clock_is_set_back():
+    site = gauge(INCREMENT).put(2, 60).put(6, 600)
+    site.read("g", 0, 120 * 60)
+    assert site.caught_mm() == 2
+
+
+def test_a_gauge_that_is_read_by_hand_is_waited_for_and_its_alarm_is_checked():
+    site = Gauges(SLOPE.replace('interval = "5 min"', "")).steps(1).put(3, 60, 60, "east")
+    assert site.steps(0.5).last(CatchmentReport).rain_quality is Quality.STALE
+    assert not site.alarm("slope:rain-1h").unchecked
+    assert site.steps(1).last(CatchmentReport).rain_quality is Quality.MISSING
+
+
+def test_an_entry_that_filled_a_silent_neighbour_goes_from_its_catchment_too():
+    site = Gauges(
+        SLOPE.replace("east = 0.75, west = 0.25", "east = 1")
+        .replace('interval = "5 min"', 'interval = "5 min"\nnormal = "900 mm"')
+        .replace(
+            "[gauges.east]",
+            'look_back = "1 h"\n[gauges.east]\nneighbours = ["west"]\nfill = "normal-ratio"',
+        )
+    )
+    site.steps(5, east=0).steps(1).put(9, 360, 60, "west").steps(0.5, east=0)
+    assert site.last(CatchmentReport).rain_total_mm == pytest.approx(9)
+    site.steps(4, east=0).act("withdraw", "west")
+    assert site.last(CatchmentReport).flow_quality is Quality.SUSPECT
+
+
+@pytest.mark.parametrize("keys", [INCREMENT, TOTAL])
+def test_an_old_entry_can_be_withdrawn_whatever_has_been_pruned(keys):
+    site = gauge(keys).sense(0, at=0).put(3, 60).sense(*[3 * (keys == TOTAL)] * 500, at=7560)
+    site.engine.keeper.logs.rain["g"].prune(site.now_s)
+    assert site.act("withdraw", "g").done
+    # A total's later readings hold the same rain.
+    assert site.last(Measurement).rain_mm == (0 if keys == TOTAL else -3)
+
+
+def test_so_can_a_total_that_is_the_oldest_reading_left():
+    site = gauge(TOTAL).sense(*[0] * 300, at=4500).put(3, 4560).sense(*[3] * 199, at=7545)
+    site.engine.keeper.logs.rain["g"].prune(site.now_s)
+    assert site.act("withdraw", "g").done
+    assert site.last(Measurement).rain_mm == 0
 
 
 def test_an_entry_is_weighed_with_the_other_gauges_of_its_catchment():
@@ -211,6 +269,10 @@ def test_a_second_entry_corrects_the_first_or_adds_to_it(second, total_mm):
     gauge(INCREMENT).put(25, 60).put(*second).holds(total_mm)
 
 
+def test_an_entry_begins_where_the_last_one_ended():
+    assert gauge(INCREMENT).put(25, 60).put(9, 115, 60).caught_mm(60) == pytest.approx(9)
+
+
 def test_a_regular_series_of_entries_loses_nothing():
     site = gauge(BY_HAND).put(0, 0)
     for at, mm in enumerate([6, 0.4, 5, 0.2, 8], 1):
@@ -248,6 +310,19 @@ def test_a_total_that_is_withdrawn_leaves_its_rain_to_the_next():
     site.holds(4)
 
 
+def test_a_gauge_that_has_been_emptied_is_no_correction():
+    site = gauge(WEIGHING).put(300, 0).put(312, 60).put(20, 65, confirmed=True).holds(12)
+    assert "replaces" not in site.answer
+
+
+def test_nor_is_one_that_has_siphoned():
+    site = gauge(SIPHON + '\nsiphon_time = "20 s"').put(1, 0).put(8, 30).put(2, 40)
+    assert site.caught_mm() == pytest.approx(7 + 4, abs=0.2)
+    assert site.last(Measurement).quality is Quality.ESTIMATED
+    site.act("withdraw", "g")
+    site.holds(7)
+
+
 def test_the_reading_that_an_entry_corrected_comes_back_when_the_entry_is_withdrawn():
     site = gauge(TOTAL).sense(10, 11, 19, at=30).put(12, 30).holds(2)
     site.restart().act("withdraw", "g")
@@ -267,7 +342,7 @@ def test_the_reading_that_an_entry_corrected_comes_back_when_the_entry_is_withdr
 def test_entries_that_are_withdrawn_leave_the_rain_as_it_would_have_been(keys, readings, entries):
     site, untouched, counts = gauge(keys), gauge(keys), keys in (TOTAL, WEIGHING)
     for each in site, untouched:
-        each.sense(50 * counts, at=0)
+        each.read("g", 50 * counts, 0, arrived_s=60 * 700)  # so all the rest arrive then too
     # A total follows the time, and an increment does not.
     readings = {at: 50 + at // 7 if counts else mm for at, mm in readings}
     for turn, (at, mm) in enumerate(readings.items()):

@@ -78,7 +78,7 @@ class RainEntryCheck:
         """A fall or a jump that the gauge does not make in its ordinary working."""
         span, quality, _ = self.verdict
         last_mm = _believed_mm(self._track, self.entry.time_s)
-        if last_mm is None or quality is Quality.GOOD or (span and span.depth_mm < 0):
+        if last_mm is None or quality is Quality.GOOD:
             return ""
         if (rise_mm := self.entry.value_mm - last_mm) >= 0:
             way = f"{self._say(rise_mm, 'mm')} above"

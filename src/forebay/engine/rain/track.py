@@ -90,7 +90,7 @@ class RainTrack:
 
     def add(self, gauge: RainGauge, new: Arrival) -> Change:
         """Put a reading in its place, and judge again every one that follows it."""
-        if not self._may_meet_an_entry(gauge, new.time_s):
+        if not self._may_meet_an_entry(new.time_s):
             return self._add(gauge, new)
         before_mm, change = self._by_hand_mm(), self._add(gauge, new)
         return change._replace(rain_mm=round(change.rain_mm + self._by_hand_mm() - before_mm, 9))
@@ -119,14 +119,9 @@ class RainTrack:
         later = restored + [mark[:3] for mark in self.marks[at + 1 :]]
         return Change(Verdict(), *self._recount(gauge, at, later, entry.time_s))
 
-    def _may_meet_an_entry(self, gauge: RainGauge, time_s: float) -> bool:
-        """Whether the span of any reading from this time on can reach back to an entry.
-
-        None reaches further back than its interval, or than the reading before it.
-        """
-        if not self.entries:
-            return False
-        return not self.heard(self.entries[-1].time_s + (gauge.interval_s or 0.0), time_s - 1e-3)
+    def _may_meet_an_entry(self, time_s: float) -> bool:
+        """Whether readings from this time on can. None reaches back past the one before it."""
+        return bool(self.entries) and not self.heard(self.entries[-1].time_s, time_s - 1e-3)
 
     def _by_hand_mm(self) -> float:
         """What the entered depths add to the sensor's total."""
@@ -210,7 +205,7 @@ class RainTrack:
         """The rain after one time, up to and including another."""
         depth_mm = covered_s = 0.0
         spread, spans = False, self._sensed(start_s)
-        entered = self.entered if self._may_meet_an_entry(gauge, start_s) else []
+        entered = self.entered if self._may_meet_an_entry(start_s) else []
         for span in overlaid(spans, entered) if entered else spans:
             length_s = span.end_s - span.start_s
             if length_s == 0:
