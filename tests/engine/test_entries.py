@@ -1,6 +1,9 @@
 """A slip of the hand drives nothing, and an entry can be taken back with all that came of it."""
 
 import csv
+import json
+import math
+import time
 from contextlib import closing
 
 import pytest
@@ -11,7 +14,18 @@ from forebay.console import views
 from forebay.errors import InputError
 from forebay.forecast.timetable import Timetable
 from forebay.operator.inbox import hand_in
-from forebay.records import Act, Action, Alarm, Bulletin, Forecast, Measurement, PoolReport, Quality
+from forebay.records import (
+    Act,
+    Action,
+    Alarm,
+    Bulletin,
+    Forecast,
+    Measurement,
+    PoolReport,
+    Quality,
+    iso_time,
+)
+from forebay.storage.history import forecast_at
 from forebay.storage.journal import Journal
 from lakes import LAKE, Lake, lake
 from sites import BOX, HEAD, of_kind, series
@@ -54,6 +68,30 @@ def test_an_implausible_entry_drives_nothing_until_it_is_confirmed(gauge, before
     assert town.signal().colour == ("red" if gauge == "bridge" else "none")
     assert not town.alarm(f"{gauge}:unconfirmed").abnormal
     assert not town.act("confirm", gauge).done
+
+
+def test_a_calm_lake_is_no_excuse_for_a_slip():
+    pool = Lake(LAKE, 110, 5, 5, waves_m=0).run(24).enter("112 m")
+    assert "2.00 m above the last known level (110.00 m)" in pool.alarm("pool:unconfirmed").cause
+
+
+def test_a_withdrawal_that_is_asked_for_twice_takes_one_entry():
+    town = Town().enter("1.0 m", "bridge").run(1).enter("1.1 m", "bridge")
+    assert town.act("withdraw", "bridge").done
+    assert "the last entry has gone already" in town.act("withdraw", "bridge").text
+    assert len(town.engine.keeper.logs.entries("bridge")) == 1
+
+
+def test_a_forecast_that_was_dropped_is_no_longer_found_in_the_journal(tmp_path):
+    town = Town().enter("120.5 m", confirmed=True).run(0.25).foresee()
+    made = town.last(Forecast)
+    town.run(0.25).act("withdraw")
+    with closing(Journal(tmp_path)) as journal:
+        journal.issue([(1, each) for each in town.events], 1)
+        assert forecast_at(journal, made.time_s + 120).time_s == made.time_s
+        assert forecast_at(journal, math.inf) is None
+        journal.issue([(1, town.run(0.25).foresee().last(Forecast))], 1)
+        assert forecast_at(journal, math.inf).revision == 1
 
 
 def test_a_true_flood_on_a_river_needs_no_confirming():
@@ -116,7 +154,7 @@ def test_what_cannot_be_withdrawn_is_refused_with_the_cause():
     town = Town().enter()
     assert "give a reason" in town.act("withdraw", reason="").text
     assert "none is still in use" in town.act("withdraw", "bridge").text
-    assert "those still in use are of" in town.act("withdraw", number=town.start_s).text
+    assert "give the time of another, such as" in town.act("withdraw", number=town.start_s).text
     assert "none is still in use" in town.act("withdraw", "rain").text
     assert "no such gauge" in town.act("withdraw", "pol").text
     assert "never used" in town.enter("45 m", "bridge").act("withdraw", "bridge").text
@@ -132,6 +170,14 @@ def test_from_the_command_line(forebay, tmp_path):
     found = [(each.value, each.quality) for each in stored(tmp_path / "data", "pool")]
     assert found[-1] == (109.02, Quality.BAD)
     assert forebay("withdraw", tmp_path, "valve", "--reason", "Misread").status == 2
+
+
+def test_an_entry_in_an_exercise_is_made_at_the_time_of_the_exercise(forebay, tmp_path):
+    began = iso_time(round(time.time()))
+    clock = f'[exercise]\nstart = "2026-01-05T09:00Z"\nbegan = "{began}"\n'
+    (tmp_path / "site.toml").write_text(BOX + clock)
+    assert "at 2026-01-05T09:0" in forebay("enter", tmp_path, "pool", "104 m").out
+    assert forebay("withdraw", tmp_path, "pool", "--reason", "Misread").status == 0
 
 
 def test_a_value_can_be_entered_again_for_the_same_time_after_it_was_withdrawn(forebay, tmp_path):
@@ -193,9 +239,10 @@ def test_a_doubt_returns_when_the_entries_that_ended_it_are_withdrawn(stepped):
         sense(town.run(0.25), each_m)
     assert bridge(town).quality is Quality.SUSPECT or bridge(town).doubt
     town.enter(f"{level_m} m", "bridge").enter(f"{level_m} m", "bridge", after_s=60)
-    for quality in Quality.GOOD, Quality.GOOD, Quality.SUSPECT:
-        assert sense(town.restart(), level_m).quality is quality
-        town.act("withdraw", "bridge")
+    for entry in town.engine.keeper.logs.entries("bridge")[-2:]:
+        assert sense(town.restart(), level_m).quality is Quality.GOOD
+        town.act("withdraw", "bridge", number=entry.time_s)
+    assert sense(town, level_m).quality is Quality.SUSPECT
 
 
 def test_so_does_a_doubt_about_a_pools_sensor():
@@ -383,3 +430,14 @@ def test_any_other_entry_waits_if_it_is_outside_what_is_expected(keys, usual, sl
     assert "outside what is expected" in site.alarm("g:unconfirmed").cause
     assert site.act("confirm", "g").done
     assert len(site.engine.keeper.logs.entries("g")) == 2
+
+
+def test_an_entry_that_waited_in_an_earlier_snapshot_still_waits():
+    town = Town().enter("45 m", "bridge")
+    stored = json.loads(town.engine.snapshot())
+    stored["gauges"]["version"] = 2
+    for sender in stored["gauges"]["senders"].values():
+        (waiting,) = sender.pop("waiting") or [{"reading": None, "text": ""}]
+        sender |= {"unconfirmed": waiting["reading"], "unconfirmed_why": waiting["text"]}
+    town.engine = type(town.engine).restore(json.dumps(stored).encode())
+    assert town.act("confirm", "bridge").text.startswith("45 m is confirmed")

@@ -78,11 +78,12 @@ def silent_town():
 
 
 def test_a_slipped_decimal_point_drives_nothing():
-    town = silent_town().enter("45 mm", "rain")
+    town = silent_town().enter("45 mm", "rain", after_s=600)
     assert "45.00 mm in 1 h is more than a heavy storm" in town.alarm("rain:unconfirmed").cause
-    assert town.run(1).report.modelled_inflow_m3s < 6
+    assert town.run(0.25).report.modelled_inflow_m3s < 6
     assert not town.alarm("dale:rain-1h").abnormal
-    town.enter("4.5 mm", "rain", after_s=town.engine.time_s + 900 - town.now_s).run(0.25)
+    assert "45 mm, which waited, is dropped" in town.enter("4.5 mm", "rain").last(Act).text
+    town.run(0.25)
     assert not town.alarm("rain:unconfirmed").abnormal
     assert town.last(CatchmentReport).rain_total_mm == pytest.approx(4.5)
 
@@ -258,6 +259,9 @@ def test_an_entry_that_waits_can_be_made_again_with_the_time_that_it_fell_in():
     [
         pytest.param((2.5, 66), 2.5, id="a tenth, soon after"),
         pytest.param((22, 66, 60), 22, id="for much the same hour"),
+        pytest.param((25, 60.1), 25, id="pressed twice"),
+        pytest.param((7, 60.1), 7, id="corrected at once"),
+        pytest.param((0.5, 75), 25.5, id="the next reading of the gauge"),
         pytest.param((7, 66), 32, id="more rain"),
         pytest.param((0, 66), 25, id="it has stopped"),
         pytest.param((2.5, 80), 27.5, id="a tenth, later"),
@@ -267,6 +271,68 @@ def test_an_entry_that_waits_can_be_made_again_with_the_time_that_it_fell_in():
 )
 def test_a_second_entry_corrects_the_first_or_adds_to_it(second, total_mm):
     gauge(INCREMENT).put(25, 60).put(*second).holds(total_mm)
+
+
+def test_much_the_same_depth_soon_after_another_waits():
+    site = gauge(BY_HAND + '\ninterval = "1 d"').put(8, 540).put(8, 560).holds(8)
+    assert "soon after the entry of 8.00 mm" in site.answer
+    gauge(INCREMENT).put(35, 60, confirmed=True).put(35, 60.1, confirmed=True).holds(35)
+
+
+def test_each_hours_entry_waits_by_itself():
+    site = gauge(INCREMENT).put(35, 60, 60).put(40, 120, 60).put(5, 180, 60).holds(5)
+    assert "2 entries wait in all" in site.alarm("g:unconfirmed").cause
+    site.restart().act("confirm", "g", number=site.start_s + HOUR_S)
+    assert "40 mm" in site.holds(40).alarm("g:unconfirmed").cause
+    site.act("confirm", "g")
+    assert not site.holds(80).alarm("g:unconfirmed").abnormal
+
+
+@pytest.mark.parametrize("keys", [BY_HAND, TOTAL])
+def test_an_entry_that_covers_part_of_a_step_is_not_stretched_over_the_rest(keys):
+    site = Gauges(
+        SLOPE.replace(BY_HAND, keys).replace("[gauges.east]", 'step = "1 h"\n[gauges.east]')
+    )
+    site.step(east=0).put(20, 95, None if keys == TOTAL else 35, "east").step()
+    assert site.last(CatchmentReport).rain_total_mm == pytest.approx(20)
+    assert site.last(CatchmentReport).rain_quality is Quality.ESTIMATED
+
+
+@pytest.mark.parametrize("keys", [TOTAL, WEIGHING])
+def test_a_sensor_that_is_stuck_does_not_erase_what_was_read_by_hand(keys):
+    site = gauge(keys).sense(100, at=0).put(110, 60).sense(100, 100, 100, at=105).holds(10)
+    assert "may be stuck" in site.step().alarm("g:doubted").cause
+    site.restart().put(120, 120).sense(100, 121, 122, at=165).holds(22)
+
+
+def test_but_one_that_differs_by_a_hair_or_has_wrapped_is_used():
+    site = gauge(TOTAL).sense(100, at=0).put(110, 60).sense(109.8, 110.8, at=90).holds(11)
+    assert site.last(Measurement).quality is Quality.GOOD
+    gauge(TOTAL + '\nwraps_at = "100 mm"').sense(90, at=0).put(99, 60).sense(1, at=75).holds(11)
+
+
+@pytest.mark.parametrize(
+    ("keys", "shown", "at"),
+    [(TOTAL, (200, 210, 205), 120), (WEIGHING, (200, 210, 205), 120), (SIPHON, (7, 9, 8), 61)],
+)
+def test_a_small_fall_waits_and_does_not_undo_the_entry_before(keys, shown, at):
+    site = gauge(keys).sense(shown[0], at=0).put(shown[1], 60).put(shown[2], at)
+    assert site.holds(shown[1] - shown[0]).alarm("g:unconfirmed").abnormal
+
+
+@pytest.mark.parametrize("keys", [TOTAL, WEIGHING, SIPHON])
+def test_a_depth_stands_in_for_an_accumulating_gauge_that_is_blocked(keys):
+    site = gauge(keys).sense(*[3] * 5, at=60).put(20, 60, 60)
+    assert (site.last(Measurement).value, site.last(Measurement).rain_mm) == (None, 20)
+    site.sense(3, 5, at=90).holds(22).restart().act("withdraw", "g")
+    site.holds(2)
+
+
+def test_and_is_part_of_the_total_that_a_silent_one_comes_back_with():
+    site = gauge(TOTAL).sense(100, at=0).put(20, 300, 60).sense(124, at=600).holds(24)
+    assert site.caught_mm(240, 300) == pytest.approx(20)
+    # A glitch is settled only by a later reading, whose rain then reaches back past the entry.
+    gauge(TOTAL).sense(100, at=0).put(20, 300, 60).sense(9999, 124, at=600).holds(24)
 
 
 def test_an_entry_begins_where_the_last_one_ended():
@@ -289,7 +355,7 @@ def test_a_regular_series_of_entries_loses_nothing():
         (TOTAL, 312, 3165, "2853.00 mm above the gauge's last reading", 0),
         (TOTAL + '\nwraps_at = "100 mm"', 98, 2.5, "(wrapped)", 4.5),
         (WEIGHING, 312, 316.5, "counted as 4.50 mm", 4.5),
-        (WEIGHING, 312, 31.6, "enter what the gauge shows", 0),
+        (WEIGHING, 312, 31.6, "give the time it fell in", 0),
         (SIPHON, 8, 2.5, "(siphoned)", 4.5),
     ],
 )
@@ -347,10 +413,11 @@ def test_entries_that_are_withdrawn_leave_the_rain_as_it_would_have_been(keys, r
     readings = {at: 50 + at // 7 if counts else mm for at, mm in readings}
     for turn, (at, mm) in enumerate(readings.items()):
         for _, entry_at, entry_mm, over in (each for each in entries if each[0] == turn):
-            site.put(entry_mm, entry_at + 0.5, None if counts else over or None, confirmed=True)
+            site.put(entry_mm, entry_at + 0.5, over or None, confirmed=True)
         site.sense(mm, at=at), untouched.sense(mm, at=at)
     site.holds(site.caught_mm())
-    while site.act("withdraw", "g").done:
+    for entry in list(site.engine.keeper.logs.entries("g")):
+        assert site.act("withdraw", "g", number=entry.time_s).done
         site.holds(site.caught_mm())
     for start in range(0, 600, 50):
         assert site.caught_mm(start) == pytest.approx(untouched.caught_mm(start))
@@ -371,7 +438,7 @@ def test_rain_that_can_no_longer_be_taken_out_of_the_model_is_said_and_makes_it_
     site = Gauges(SLOPE.replace("[gauges.east]", 'look_back = "1 h"\n[gauges.east]'))
     site.steps(6, east=0, west=0).put(9, 360, 60, "east").steps(0.5, east=0, west=0)
     assert site.last(CatchmentReport).flow_quality is Quality.ESTIMATED
-    assert "cannot be reworked" in site.act("withdraw", "east").text
+    assert "the model keeps what it took in" in site.act("withdraw", "east").text
     assert site.last(CatchmentReport).flow_quality is Quality.SUSPECT
     assert "takes in only what fell after" in site.put(9, 390, 180, "east").answer
     assert site.steps(6, east=0, west=0).last(CatchmentReport).flow_quality is Quality.ESTIMATED
@@ -407,7 +474,8 @@ def test_runoff_is_suspect_where_rain_came_too_late_to_reach_it():
         (INCREMENT, 4500, None, "more than can fall in 1 d"),
         (INCREMENT, -1, None, "outside what is possible"),
         (INCREMENT, 4, 0.5, "from 1 min to 31 d"),
-        (TOTAL, 4, 60, "enter what it shows"),
+        (TOTAL, 4500, 60, "more than can fall"),
+        ('type = "rain-rolling"\nunit = "mm"', 4, 60, "only a rain gauge takes"),
     ],
 )
 def test_what_cannot_be_rain_is_refused(keys, mm, over, said):

@@ -2,7 +2,6 @@
 
 import json
 import sys
-import time
 
 from forebay.cli import options
 from forebay.errors import InputError
@@ -29,11 +28,13 @@ def backfill(
     from forebay.engine.clocks import SKEW_S
     from forebay.operator.folders import as_backfill
     from forebay.operator.inbox import hand_in
+    from forebay.operator.site_clock import clock_of
     from forebay.records import iso_time
     from forebay.storage.folder import JOURNAL_NAME
     from forebay.storage.journal import Journal
 
-    site_file, folder, now_s = load_site(site), options.data_folder(data, site), time.time()
+    site_file, folder = load_site(site), options.data_folder(data, site)
+    now_s = clock_of(site_file.site).now_s()
     told = file_options(timezone, dates, decimal, unit, site_file.site.site.timezone)
     read, _, notes = read_records(site_file.site, files, column, told)
     for path, readings in zip(files, read, strict=True):

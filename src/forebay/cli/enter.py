@@ -1,6 +1,5 @@
 """forebay enter and forebay withdraw"""
 
-import time
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -49,8 +48,10 @@ def enter(
     from forebay.config.loading import load_site
     from forebay.engine.entries import NOT_USED, entered, local_time
     from forebay.formats.times import parse_instant
+    from forebay.operator.site_clock import clock_of
 
-    site_file, now_s = load_site(site), round(time.time(), 3)
+    site_file = load_site(site)
+    now_s = round(clock_of(site_file.site).now_s(), 3)
     with reading_option("--at"):
         time_s = parse_instant(at, site_file.site.site.timezone) if at else now_s
     with reading_option("--for"):
@@ -86,13 +87,16 @@ def withdraw(
 
     from forebay.config.loading import load_site
     from forebay.formats.times import parse_instant
+    from forebay.operator.site_clock import clock_of
     from forebay.records import Action
 
     site_file, folder = load_site(site), data_folder(data, site)
     with reading_option("--at"):
         time_s = parse_instant(at, site_file.site.site.timezone) if at else None
     who, name = by or getpass.getuser(), f"action-{uuid.uuid4().hex[:12]}"
-    action = Action(name, time.time(), who, "withdraw", gauge, reason[:2000], number=time_s)
+    action = Action(
+        name, clock_of(site_file.site).now_s(), who, "withdraw", gauge, reason[:2000], number=time_s
+    )
     if (act := _answer(site_file, folder, action, "withdraw", gauge)) is None:
         raise OSError(f"{folder}: the service has not answered; see its log")
     if not act.done:

@@ -55,7 +55,9 @@ def forecast(
             time_s = parse_instant(at, zone_of(loaded.document)) if at else math.inf
         found = None if release or rain else history.forecast_at(journal, time_s)
         if found is None and at:
-            raise InputError("--at: no forecast had been made by then; give a later time")
+            raise InputError(
+                "--at: no forecast had been made by then, or it was dropped; give a later time"
+            )
         if found is None:
             from forebay.cli.what_if import forecast_afresh
 

@@ -32,7 +32,6 @@ async def _serve(site: Path, folder: Path, port: int, log_format: Literal["text"
     from contextlib import suppress
 
     from forebay.cli.logs import start_logging
-    from forebay.clock import Clock, ScaledClock, WallClock
     from forebay.config.advisories import advisories
     from forebay.config.loading import load_site
     from forebay.console.server import listen, serving, url_of
@@ -40,6 +39,7 @@ async def _serve(site: Path, folder: Path, port: int, log_format: Literal["text"
     from forebay.operator.event_log import EventLog
     from forebay.operator.inbox import try_to_reload
     from forebay.operator.service import Service
+    from forebay.operator.site_clock import clock_of
     from forebay.operator.watchdog import keep_systemd_told
     from forebay.storage.people import People
 
@@ -50,10 +50,9 @@ async def _serve(site: Path, folder: Path, port: int, log_format: Literal["text"
     for number in (signal.SIGINT, signal.SIGTERM):
         with suppress(NotImplementedError):  # Windows has only Ctrl-C, which needs no handler
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    clock: Clock = WallClock()
+    clock = clock_of(site_file.site)
     if exercise := site_file.site.exercise:
         log.warning("EXERCISE, at %g times real time: no contact is called", exercise.speed)
-        clock = ScaledClock(exercise.start_s, exercise.began_s, exercise.speed)
     service = Service(site_file, folder, clock, exercise=bool(exercise))
     service.listeners.append(EventLog().see)
     chores: set[asyncio.Task[Any]] = set()

@@ -15,6 +15,7 @@ _COLUMNS: dict[type, tuple[str, list[tuple[str, str, str]]]] = {
             ("rain", "mm", "rain_mm"),
             ("rain_quality", "", "rain_quality"),
             ("flow", "m3/s", "flow_m3s"),
+            ("rain_total", "mm", "rain_total_mm"),
         ],
     ),
     PoolReport: (

@@ -89,8 +89,8 @@ def gauge_of(engine: Engine, name: str, now_s: float) -> GaugeNow:
     for entry in observer.logs.entries(name)[-1:]:
         if now_s - entry.time_s <= max(entry.stands_s or 0, engine.site.look_back_s):
             now = replace(now, entry=entry[:2])
-    if waiting := sender.unconfirmed:
-        return replace(now, unconfirmed=sender.unconfirmed_why, unconfirmed_s=waiting.measured_s)
+    for waiting in sender.waiting[-1:]:
+        now = replace(now, unconfirmed=waiting.text, unconfirmed_s=waiting.time_s)
     return now
 
 
@@ -103,11 +103,8 @@ def answer_to_entry(engine: Engine, entry: Reading) -> tuple[bool, str]:
     """Whether it is used, and anything more that the person should be told."""
     notes = (each for each in reversed(engine.books.entries) if each.gauge == entry.gauge)
     answer = next((each.answer for each in notes if each.time_s == entry.measured_s), "")
-    waiting = engine.model.observer.logs.senders[entry.gauge].unconfirmed
-    waits = waiting is not None and (waiting.raw, waiting.measured_s) == (
-        entry.raw,
-        entry.measured_s,
-    )
+    waiting = engine.model.observer.logs.senders[entry.gauge].waiting
+    waits = any((e.reading.raw, e.time_s) == (entry.raw, entry.measured_s) for e in waiting)
     return not waits, "" if answer == entry.raw else answer
 
 

@@ -69,6 +69,8 @@ class Converter:
                 return self._blinded(name, gauge, time_s)
             value = gauge.datum_m + (-value if gauge.looks_down else value)
         value, (low, high) = round(value, 9), self._ranges[name]
+        if reading.over_s:  # a depth of rain, whatever the gauge itself shows
+            low, high = 0.0, math.inf
         if not low <= value <= high:
             span = say_reading(self._site, name, low, high)
             span = span if high < math.inf else f"{say_reading(self._site, name, low)} or more"
@@ -77,7 +79,8 @@ class Converter:
             return Value(
                 value, Quality.STALE, "retained with no time, so its age is unknown; not used"
             )
-        low, high = self._expected.get(name, (low, high))
+        if not reading.over_s:
+            low, high = self._expected.get(name, (low, high))
         if not low <= value <= high:
             note = f"outside what is expected, {say_reading(self._site, name, low, high)}"
             return Value(value, Quality.SUSPECT, note, "range")

@@ -35,6 +35,7 @@ from forebay.records import (
     Interruption,
     LinkState,
     Measurement,
+    Notice,
     RainForecast,
     Reading,
     Sent,
@@ -42,6 +43,7 @@ from forebay.records import (
     Started,
     Tick,
 )
+from forebay.records.forecasts import FORECAST_DROPPED
 from forebay.rules.policy import Decision
 
 # After a longer gap than this the model starts again, rather than step through the silence.
@@ -225,8 +227,10 @@ class Engine:
 
     def _undo(self, gauge: str, from_s: float, note: EntryNote | None) -> None:
         """An entry has been withdrawn, and all that followed from it goes too, at once."""
-        if from_s <= self.time_s:
-            self.desk.discard(from_s)
+        issuer = self.books.issuer
+        if from_s <= self.time_s and self.desk.discard(from_s):
+            text = f"the forecast is dropped, as an entry for {gauge} has been withdrawn"
+            issuer.issue(Notice(gauge, issuer.now_s, FORECAST_DROPPED, False, text))
         if from_s < self._frames[0].time_s:
             self._frames[0] = self.model.with_rain_doubted(
                 self._frames[0], rained_on(self.site, gauge)
@@ -235,7 +239,7 @@ class Engine:
             self._redo_from_s = min(self._redo_from_s or from_s, from_s) - 1e-3
             self._redo(decide_again=True)
             events = [*self._report(), *self._advice_now()]
-            self.books.issuer.events += events
+            issuer.events += events
             self.keeper.step(self.frame, self.notices, events)
         else:
             self.keeper.judge_levels(gauge, self.frame)

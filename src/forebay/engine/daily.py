@@ -44,9 +44,10 @@ def days_of(
 
     latest: dict[str, dict[tuple[float, bool], Measurement]] = {}
     for each in measurements:
-        if each.value is None or each.quality not in USED:
+        is_depth = bool(each.entry and each.entry.over_s)
+        if (each.value is None and not is_depth) or each.quality not in USED:
             continue
-        latest.setdefault(each.gauge, {})[each.time_s, bool(each.over_s)] = each
+        latest.setdefault(each.gauge, {})[each.time_s, is_depth] = each
         if each.rain_mm is not None:
             day = day_at(each.time_s - _STAMPED_AFTER_S, each.gauge, each.unit)
             day.rain_mm = (day.rain_mm or 0.0) + each.rain_mm * (each.gauge not in rain)

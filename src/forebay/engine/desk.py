@@ -61,13 +61,17 @@ class Desk:
         elif not (last and last.times_s and given.issued_s < last.issued_s):
             self.rain[given.source] = given
 
-    def discard(self, from_s: float) -> None:
-        """What was forecast from this time on rests on a reading that has been withdrawn."""
+    def discard(self, from_s: float) -> bool:
+        """What was forecast from this time on rests on a reading that has been withdrawn.
+
+        Gives whether that includes the last forecast.
+        """
         self.revision += 1
-        if self.last and self.last.time_s >= from_s:
-            self.last, self.plans = None, []
         for due_s, dues in self.due.items():
             self.due[due_s] = [each for each in dues if due_s - each.key[3] < from_s]
+        if dropped := self.last is not None and self.last.time_s >= from_s:
+            self.last, self.plans = None, []
+        return dropped
 
     def publish(self, forecast: Forecast) -> Forecast:
         plan = forecast.plan

@@ -61,7 +61,7 @@ def entered(
             datum_m
         )
         raise InputError(f'"{value}" was not stored: {judged.note}{datum}')
-    if isinstance(written, DepthGauge):
+    if isinstance(written, RainGauge) and (over_s or isinstance(written, DepthGauge)):
         within_s = max(over_s or written.interval_s or 0.0, 86400.0)
         if judged.value > possible_mm(within_s, written.max_intensity_mm_s):
             raise InputError(
@@ -72,16 +72,18 @@ def entered(
 
 
 def _check_period(name: str, gauge: AnyGauge, over_s: float) -> None:
-    if not isinstance(gauge, DepthGauge):
-        mend = (
-            "enter what it shows, not the rain" if isinstance(gauge, RainGauge) else "leave it out"
-        )
+    if not isinstance(gauge, RainGauge):
         raise InputError(
-            f"only a rain-increment or rain-tips gauge takes the time that rain fell in; "
-            f"{name} is of type {gauge.type}, so {mend}"
+            f"only a rain gauge takes the time that rain fell in, and {name} is of type "
+            f"{gauge.type}; leave it out"
         )
     if not 60 <= over_s <= 31 * 86400:
         raise InputError("the time that the rain fell in must be from 1 min to 31 d")
+
+
+def stored_value(gauge: AnyGauge, value: float | None, over_s: float | None) -> float | None:
+    """An entry's, in its measurement. A depth of rain has no place in a series of totals."""
+    return None if over_s and not isinstance(gauge, DepthGauge) else value
 
 
 def local_time(site: Site, time_s: float) -> str:

@@ -10,6 +10,7 @@ from forebay.engine.model import Frame, Model
 from forebay.engine.ranges import plausible_range
 from forebay.engine.screening import limits_of
 from forebay.engine.track import Sample
+from forebay.records import SOUND
 from forebay.units import say_duration
 
 _POOL_SLACK_M, _RIVER_SLACK_M = 0.5, 1.0
@@ -89,8 +90,9 @@ def _known_levels(
             yield earlier.value, time_s - earlier.time_s
         sensor = belief.sensors.get(each) if belief else None
         if sensed := track.sensed(time_s) or track.following(time_s):
-            # A sensor whose reading does not change may have been frozen all that while.
-            flat = track.frozen and track.frozen.since_s <= time_s and not earlier
+            # A flat sensor that is suspect may have been frozen all that while.
+            sound = sensed.quality in SOUND and (belief is None or belief.level.quality in SOUND)
+            flat = track.frozen and track.frozen.since_s <= time_s and not (earlier or sound)
             yield (
                 sensed.value,
                 time_s - (track.frozen.since_s if track.frozen and flat else sensed.time_s),

@@ -1,8 +1,9 @@
 """Readings that people enter: held while implausible, confirmed, corrected and withdrawn."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from itertools import chain
+from typing import NamedTuple, TypeVar
 
 from forebay.alarms.issuer import RefusedError
 from forebay.config.gauges import RainGauge
@@ -10,18 +11,20 @@ from forebay.config.usage import modelled_gauges
 from forebay.engine import entry_checks
 from forebay.engine.conversion import Converter, say_reading
 from forebay.engine.duty.watchkeeper import EntryNote, Watchkeeper
-from forebay.engine.entries import NOT_USED, local_time
+from forebay.engine.entries import NOT_USED, local_time, stored_value
+from forebay.engine.logs import Sender, Waiting
 from forebay.engine.model import Frame, Model
 from forebay.engine.rain.track import RainEntry
-from forebay.engine.rain_entry_checks import RainEntryCheck
+from forebay.engine.rain_entry_checks import RainEntryCheck, comes_too_soon
 from forebay.engine.track import Sample
 from forebay.errors import suggest
 from forebay.records import Act, Action, Measurement, Quality, Reading
 from forebay.records.water import CORRECTED_BY, WITHDRAWN_BY
 
-_MOST_NOTES = 50
+_MOST_NOTES = _MOST_WAITING = 50
 
 Entry = Sample | RainEntry
+Timed = TypeVar("Timed", bound=Entry | Waiting)
 
 
 class _Checked(NamedTuple):
@@ -65,27 +68,40 @@ class HandEntries:
             if wrong and not cause:
                 kept = self._remove(name, wrong, f"{CORRECTED_BY} {who}")
                 remarks = [f"it replaces {self._say(name, wrong)}", *remarks, *kept]
-        said = f" {NOT_USED}, as {cause}" if cause else "; ".join(["", *remarks])
-        notes = self._keeper.books.entries
-        notes[:] = [
-            *notes[-_MOST_NOTES:],
-            self._keeper.note_entry(name, time_s, reading.raw + said),
+        dropped = [each for each in sender.waiting if self._gives_way(each, reading)]
+        sender.waiting = [each for each in sender.waiting[-_MOST_WAITING:] if each not in dropped]
+        remarks += [
+            f"{each.reading.raw}, which waited, is dropped"
+            for each in dropped
+            if each.reading.raw != reading.raw
         ]
-        first = len(self._issuer.events)
+        said = f" {NOT_USED}, as {cause}" if cause else "; ".join(["", *remarks])
+        text, notes, events = reading.raw + said, self._keeper.books.entries, self._issuer.events
+        notes[:] = [*notes[-_MOST_NOTES:], self._keeper.note_entry(name, time_s, text)]
+        first, sender.entered_s = len(events), time_s
         self._take(
             reading, cause and f"{reading.fault}, but not used until it is confirmed: {cause}"
         )
-        held = cause and reading.raw + said
-        sender.unconfirmed, sender.unconfirmed_why = reading if cause else None, held
-        act_id, now_s = self._issuer.new_id("entry"), self._issuer.now_s
-        act = Act(act_id, now_s, who, "enter", name, "", True, reading.raw + said)
-        self._issuer.events.insert(first + 1, act)
-        self._ask(name, held and f"{who}'s entry for {name} of {held}")
+        act_id = self._issuer.new_id("entry")
+        events.insert(
+            first + 1, Act(act_id, self._issuer.now_s, who, "enter", name, "", True, text)
+        )
+        sender.waiting += [Waiting(reading, text)] * bool(cause)
+        if cause or dropped:
+            self._ask(name)
         return said
+
+    def _gives_way(self, waiting: Waiting, new: Reading) -> bool:
+        """A new reading outdates an old one, but each depth of rain is of its own time."""
+        old, gauge = waiting.reading, self._site.gauges[new.gauge]
+        if not (isinstance(gauge, RainGauge) and (old.over_s or new.over_s)):
+            return True
+        depth = RainEntry(waiting.time_s, 0.0, 0.0, old.over_s or new.over_s)
+        return comes_too_soon(gauge, depth, new.measured_s or new.arrived_s)
 
     def _check(self, reading: Reading, time_s: float, value: float, frame: Frame) -> _Checked:
         name, gauge, model = reading.gauge, self._site.gauges[reading.gauge], self._model
-        cause = entry_checks.out_of_range(self._site, name, value)
+        cause = "" if reading.over_s else entry_checks.out_of_range(self._site, name, value)
         if not isinstance(gauge, RainGauge):
             sample = Sample(time_s, value, Quality.GOOD, reading.stands_s)
             wrong = entry_checks.corrected(model, name, sample)
@@ -104,38 +120,48 @@ class HandEntries:
         beyond = from_s < limit_s and name in modelled_gauges(self._site)
         return local_time(self._site, limit_s) if beyond else ""
 
-    def _ask(self, name: str, cause: str) -> None:
+    def _ask(self, name: str) -> None:
+        """The gauge's alarm sounds afresh, for the last of the entries that wait."""
         self._keeper.panel.answered(f"{name}:unconfirmed")
-        self._keeper.panel.tell(f"{name}:unconfirmed", cause)
+        if waiting := self._logs.senders[name].waiting:
+            who = waiting[-1].reading.fault.removeprefix("entered by ")
+            others = f"; {len(waiting)} entries wait in all" * (len(waiting) > 1)
+            cause = f"{who}'s entry for {name} of {waiting[-1].text}{others}"
+            self._keeper.panel.tell(f"{name}:unconfirmed", cause)
 
     def confirm(self, action: Action, frame: Frame) -> str:
-        if (waiting := self._waiting(action)) is None:
+        """The entry of the time that the action gives, or else the last that waits."""
+        if not (meant := _at(action.number, self._sender(action.subject).waiting)):
             raise RefusedError("no such entry waits to be confirmed")
-        said = self.enter(replace(waiting, confirmed=True, arrived_s=self._issuer.now_s), frame)
-        return f"{waiting.raw} is confirmed, and is used{said}"
+        reading = replace(meant.reading, confirmed=True, arrived_s=self._issuer.now_s)
+        return f"{reading.raw} is confirmed, and is used{self.enter(reading, frame)}"
 
-    def _waiting(self, action: Action) -> Reading | None:
-        if action.subject not in self._site.gauges:
-            raise RefusedError(
-                f"there is no such gauge; {suggest(action.subject, self._site.gauges)}"
-            )
-        waiting = self._logs.senders[action.subject].unconfirmed
-        return waiting if waiting and _is_meant(action, waiting.measured_s or 0.0) else None
+    def _sender(self, name: str) -> Sender:
+        if name not in self._site.gauges:
+            raise RefusedError(f"there is no such gauge; {suggest(name, self._site.gauges)}")
+        return self._logs.senders[name]
 
     def withdraw(self, action: Action) -> str:
-        """The entry of the time that the action gives, or else the last."""
-        name = action.subject
-        if waiting := self._waiting(action):
-            self._logs.senders[name].unconfirmed = None
-            self._ask(name, "")
-            return f"{waiting.raw} is withdrawn; it was never used"
+        """The entry of the time that the action gives, or else the last that was made.
+
+        So a withdrawal that is asked for twice does not take the entry before as well.
+        """
+        name, sender = action.subject, self._sender(action.subject)
+        time_s = sender.entered_s if action.number is None else action.number
+        if waiting := _at(time_s, sender.waiting):
+            sender.waiting.remove(waiting)
+            self._ask(name)
+            return f"{waiting.reading.raw} is withdrawn; it was never used"
         entries = self._logs.entries(name)
-        if not (meant := [each for each in entries if _is_meant(action, each.time_s)]):
-            times = ", ".join(local_time(self._site, each.time_s) for each in entries[-3:])
-            hint = f"those still in use are of {times}" if times else "none is still in use"
-            raise RefusedError(f"there is no such entry; {hint}")
-        kept = self._remove(name, meant[-1], f"{WITHDRAWN_BY} {action.who}: {action.reason}")
-        return "; ".join([f"{self._say(name, meant[-1])} is withdrawn", *kept])
+        if not (meant := _at(time_s, entries)):
+            times_s = sorted(each.time_s for each in chain(entries, sender.waiting))[-3:]
+            times = ", ".join(local_time(self._site, each) for each in times_s)
+            hint = f"give the time of another, such as {times}" if times else "none is still in use"
+            gone = action.number is None and time_s is not None
+            what = "the last entry has gone already" if gone else "there is no such entry"
+            raise RefusedError(f"{what}; {hint}")
+        kept = self._remove(name, meant, f"{WITHDRAWN_BY} {action.who}: {action.reason}")
+        return "; ".join([f"{self._say(name, meant)} is withdrawn", *kept])
 
     def _say(self, name: str, entry: Entry) -> str:
         value = say_reading(self._site, name, entry[1])
@@ -143,7 +169,10 @@ class HandEntries:
 
     def _remove(self, name: str, entry: Entry, note: str) -> list[str]:
         """Gives a remark on whatever of it cannot be undone."""
-        (time_s, value), gauge = entry[:2], self._site.gauges[name]
+        time_s, gauge = entry.time_s, self._site.gauges[name]
+        value = stored_value(
+            gauge, entry[1], entry.over_s if isinstance(entry, RainEntry) else None
+        )
         from_s, rain_mm = self._logs.withdraw(name, gauge, entry)
         revision = self._logs.senders[name].repeats.revise(time_s, self._issuer.now_s)
         self._issuer.issue(
@@ -154,9 +183,7 @@ class HandEntries:
         notes = (e for e in self._keeper.books.entries[::-1] if e.gauge == name)
         self._undo(name, from_s, next((e for e in notes if abs(e.time_s - time_s) < 1), None))
         limit = self._limit_of_reworking(name, from_s) if rain_mm else ""
-        return [
-            f"the model's steps before {limit} cannot be reworked, so its flow is suspect"
-        ] * bool(limit)
+        return [f"the model keeps what it took in before {limit}"] if limit else []
 
 
 def _is_repeat(entry: Entry, earlier: Entry) -> bool:
@@ -164,5 +191,9 @@ def _is_repeat(entry: Entry, earlier: Entry) -> bool:
     return entry[1:4] == earlier[1:4] and entry.time_s == earlier.time_s
 
 
-def _is_meant(action: Action, time_s: float) -> bool:
-    return action.number is None or abs(action.number - time_s) <= 1.0
+def _at(time_s: float | None, entries: Sequence[Timed]) -> Timed | None:
+    """The nearest within a second, or with no time the last."""
+    if time_s is None:
+        return entries[-1] if entries else None
+    near = (each for each in entries if abs(each.time_s - time_s) <= 1.0)
+    return min(near, key=lambda each: abs(each.time_s - time_s), default=None)

@@ -9,12 +9,16 @@ from forebay.config.site import Site
 from forebay.engine import devices, gauging
 from forebay.engine.clocks import SKEW_S
 from forebay.engine.conversion import Converter, Value
+from forebay.engine.entries import stored_value
 from forebay.engine.logs import Logs, Sender
 from forebay.engine.rain.areal import DRY_FOR_S, RainField
-from forebay.engine.rain.track import Arrival, RainEntry, RainTrack, is_full
+from forebay.engine.rain.judging import BEHIND, Arrival, is_full
+from forebay.engine.rain.track import RainEntry, RainTrack
 from forebay.engine.screening import limits_of, screen
 from forebay.engine.track import LONGEST_PERIOD_S, Sample, Track
 from forebay.records import USED, Measurement, Quality, Reading, worst
+from forebay.records.water import ByHand
+from forebay.units import say_duration
 
 _JUST_SENT_S = 30.0
 _MOST_STRANGERS = 20
@@ -156,7 +160,11 @@ class Intake:
         # Readings that share a stamp stay apart in an export, where a repeat would be dropped.
         time_s += 0.0 if novelty.replaces else novelty.revision * 1e-6
         unit = self._converter.units[name]
-        figures = kept.rain_mm, kept.flow_m3s, novelty.revision, reading.over_s
+        by_hand = None
+        if reading.stands_s is not None:
+            by_hand = ByHand(reading.stands_s, value if reading.over_s else None, reading.over_s)
+            value = stored_value(gauge, value, reading.over_s)
+        figures = kept.rain_mm, kept.flow_m3s, novelty.revision, by_hand
         return Measurement(name, time_s, value, unit, quality, note, *figures), kept.from_s
 
     def _is_a_strangers(self, reading: Reading) -> bool:
@@ -192,6 +200,7 @@ class Intake:
         if not (rain_mm or note) and (note := self._rain.dry_among_wet(reading.gauge, new.time_s)):
             quality = Quality.SUSPECT
         trouble = "full" if is_full(gauge, new.value_mm) and not rain_mm else judged.trouble
+        trouble = "behind" if note == BEHIND else trouble
         found = Value(new.value_mm, worst(quality, judged.quality), note or judged.note, trouble)
         return _Kept(found, from_s, rain_mm)
 
@@ -199,6 +208,10 @@ class Intake:
         self, gauge: RainGauge, name: str, judged: Value, entry: RainEntry
     ) -> _Kept:
         (_, quality, note), rain_mm, from_s = self.logs.rain[name].enter(gauge, entry)
+        if entry.over_s:
+            note = (
+                f"{self._site.site.units.say(entry.value_mm, 'mm')} in {say_duration(entry.over_s)}"
+            )
         note = "; ".join(filter(None, [judged.note, note]))
         found = judged._replace(quality=worst(quality, judged.quality), note=note)
         return _Kept(found, from_s, rain_mm)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from forebay.config.gauges import AnyGauge, RainGauge
 from forebay.engine.clocks import SenderClock
@@ -10,6 +11,17 @@ from forebay.engine.rain.track import RainEntry, RainTrack
 from forebay.engine.repeats import Repeats
 from forebay.engine.track import Sample, Track
 from forebay.records import Reading
+
+
+class Waiting(NamedTuple):
+    """An implausible entry, which waits for a person."""
+
+    reading: Reading
+    text: str  # the entry, and why it waits
+
+    @property
+    def time_s(self) -> float:
+        return self.reading.measured_s or self.reading.arrived_s
 
 
 @dataclass
@@ -25,8 +37,8 @@ class Sender:
     fault: str = ""  # why that could not be used
     troubles: dict[str, str] = field(default_factory=dict)  # by kind
     taken_out: str = ""  # by whom and why, while it is out of service
-    unconfirmed: Reading | None = None  # an implausible entry, which waits for a person
-    unconfirmed_why: str = ""
+    waiting: list[Waiting] = field(default_factory=list)  # only rain can have more than one
+    entered_s: float | None = None  # the time for which the last entry was made
     trial: dict[str, list[Reading]] = field(default_factory=dict)  # until `device` is proven
 
 

@@ -6,6 +6,7 @@ from forebay.config.gauges import DepthGauge, RainGauge, RainSiphon
 from forebay.engine.entries import CORRECTS_WITHIN_S, SAME_TIME_S, local_time
 from forebay.engine.observations import Observer
 from forebay.engine.rain.accounts import Accounts
+from forebay.engine.rain.chamber import SIPHONED
 from forebay.engine.rain.tally import Span, Verdict, ordinary_mm
 from forebay.engine.rain.track import RainEntry, RainTrack
 from forebay.records import Quality
@@ -17,6 +18,8 @@ _DAILY_S = _LATE * 86400.0
 _SLIP = 5.0  # a slipped decimal point is 10
 _HEAVIER = 2.0  # than rain that is known to be falling
 _WATCHED = 0.5  # of the time, for a gauge's rain to be known
+_PRESSED_TWICE_S = 30.0
+_WORTH_ASKING_MM = 1.0
 _OVERLAP = 1 / 3  # entries made about once a period overlap by less
 
 
@@ -30,6 +33,7 @@ class RainEntryCheck:
         self.corrected = _corrected(gauge, track, entry)
         if self.corrected:
             track.withdraw(gauge, self.corrected)
+        self._period_is_given = bool(entry.over_s)
         if isinstance(gauge, DepthGauge) and not entry.over_s:
             entry = entry._replace(over_s=self._period_s(entry.time_s))
         self.entry = entry
@@ -65,18 +69,28 @@ class RainEntryCheck:
         return f"{self._say(span.depth_mm, 'mm')} in {over}"
 
     def _of_period(self) -> str:
-        for other in self._track.entries:
-            shortest_s = min(self.entry.over_s or 0.0, other.over_s or 0.0)
-            if _overlap_s(self.entry, other) > _OVERLAP * shortest_s:
-                return (
-                    f"it overlaps the entry of {self._say(other.value_mm, 'mm')} at "
-                    f"{local_time(self._site, other.time_s)}, so some rain may be counted twice"
-                )
+        entry = self.entry
+        for other in (each for each in self._track.entries if each.over_s):
+            shortest_s = min(entry.over_s or 0.0, other.over_s or 0.0)
+            low_mm, high_mm = sorted([entry.value_mm, other.value_mm])
+            alike = low_mm >= max(high_mm / 2, _WORTH_ASKING_MM)
+            soon = alike and comes_too_soon(self._gauge, other, entry.time_s)
+            if _overlap_s(entry, other) > _OVERLAP * shortest_s:
+                how = "it overlaps"
+            elif soon and not self._period_is_given:
+                how = "it comes soon after"
+            else:
+                continue
+            return (
+                f"{how} the entry of {self._say(other.value_mm, 'mm')} at "
+                f"{local_time(self._site, other.time_s)}, so some rain may be counted twice; "
+                "to correct that one, enter this for the same time"
+            )
         return ""
 
     def _of_count(self) -> str:
         """A fall or a jump that the gauge does not make in its ordinary working."""
-        span, quality, _ = self.verdict
+        span, quality, note = self.verdict
         last_mm = _believed_mm(self._track, self.entry.time_s)
         if last_mm is None or quality is Quality.GOOD:
             return ""
@@ -85,11 +99,11 @@ class RainEntryCheck:
             return (
                 "" if span else f"it is {way} the gauge's last reading ({self._say(last_mm, 'mm')})"
             )
-        if span and isinstance(self._gauge, RainSiphon):
+        if note == SIPHONED:
             return ""
         return (
             f"it is {self._say(-rise_mm, 'mm')} below the gauge's last reading "
-            f"({self._say(last_mm, 'mm')}); enter what the gauge shows, not the rain"
+            f"({self._say(last_mm, 'mm')}); if it is the rain that fell, give the time it fell in"
         )
 
     def _of_depth(self, span: Span) -> str:
@@ -113,6 +127,12 @@ class RainEntryCheck:
         return ""
 
 
+def comes_too_soon(gauge: RainGauge, depth: RainEntry, time_s: float) -> bool:
+    """Whether an entry of this time is too soon after that one to be the next of a series."""
+    usual_s = min(depth.over_s or 0.0, gauge.interval_s or math.inf)
+    return -SAME_TIME_S <= time_s - depth.time_s < usual_s / 2
+
+
 def _overlap_s(one: RainEntry, other: RainEntry) -> float:
     starts_s = (each.time_s - (each.over_s or 0.0) for each in (one, other))
     return min(one.time_s, other.time_s) - max(starts_s)
@@ -130,14 +150,17 @@ def _corrected(gauge: RainGauge, track: RainTrack, entry: RainEntry) -> RainEntr
         return None
     if (apart_s := entry.time_s - last.time_s) <= SAME_TIME_S:
         return last
-    if apart_s > CORRECTS_WITHIN_S:
+    is_depth = bool(entry.over_s) or isinstance(gauge, DepthGauge)
+    if apart_s > CORRECTS_WITHIN_S or is_depth != bool(last.over_s):
         return None
+    if apart_s <= _PRESSED_TWICE_S:
+        return last
     if not last.over_s:
         before_mm = _believed_mm(track, last.time_s) or 0.0
         empties = isinstance(gauge, RainSiphon)
         return last if before_mm <= entry.value_mm < last.value_mm and not empties else None
     if entry.over_s:
         return last if _overlap_s(entry, last) > max(entry.over_s, last.over_s) / 2 else None
-    # Entries in a regular series are a period apart, and are never corrections.
     low_mm, high_mm = sorted([last.value_mm, entry.value_mm])
-    return last if apart_s < last.over_s / 2 and 0 < _SLIP * low_mm < high_mm else None
+    slipped = 0 < _SLIP * low_mm < high_mm
+    return last if slipped and comes_too_soon(gauge, last, entry.time_s) else None

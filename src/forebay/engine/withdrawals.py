@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from forebay.records import Measurement, Quality
+from forebay.records import USED, Measurement, Quality
 from forebay.records.water import SAME_STAMP_S
 
 
@@ -31,7 +31,6 @@ def with_withdrawals(
 
 
 def _may_be_an_entry_in_use(measured: Measurement) -> bool:
-    """An entry's note says who made it, unless it says why it is suspect."""
-    return measured.quality is Quality.SUSPECT or (
-        measured.quality is not Quality.BAD and "entered by" in measured.note
-    )
+    """Older rows have no `entry`. Their note says who made it, unless it says why it is suspect."""
+    by_hand = bool(measured.entry) or "entered by" in measured.note
+    return measured.quality is Quality.SUSPECT or (measured.quality in USED and by_hand)

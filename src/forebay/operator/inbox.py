@@ -14,9 +14,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from forebay.clock import Clock
 from forebay.config.loading import SiteFile
 from forebay.errors import InputError
 from forebay.operator.recorder import Recorder
+from forebay.operator.site_clock import clock_of
 from forebay.operator.supervision import Link
 from forebay.records import Action, Input, Reading
 from forebay.storage import rows
@@ -48,7 +50,7 @@ def hand_in(
         return
     with closing(journal):
         recorder = Recorder(journal)
-        recorder.load(site_file.as_input(time.time()))
+        recorder.load(site_file.as_input(clock_of(site_file.site).now_s()))
         for done, batch in enumerate(batches, start=1):
             recorder.record(batch)
             show(done / len(batches))
@@ -96,6 +98,7 @@ async def empty_inbox(
     submit: Callable[[Sequence[Input]], Coroutine[Any, Any, None]],
     reload: Callable[[Path], Awaitable[bool]],
     link: Link,
+    clock: Clock,
 ) -> None:
     (inbox := folder / "inbox").mkdir(exist_ok=True)
     while True:
@@ -107,7 +110,7 @@ async def empty_inbox(
                 letter.unlink()
         for letter in sorted(inbox.glob("*.json")):
             try:
-                readings = await asyncio.to_thread(_open, letter)
+                readings = await asyncio.to_thread(_open, letter, clock.now_s())
             except (ValueError, TypeError, KeyError):
                 letter.replace(letter.with_suffix(".refused"))
                 continue
@@ -128,9 +131,9 @@ async def try_to_reload(reload: Callable[[Path], Awaitable[bool]], path: Path) -
     return str(changed)
 
 
-def _open(letter: Path) -> list[Reading | Action]:
+def _open(letter: Path, now_s: float) -> list[Reading | Action]:
     items = [rows.decode(kind, body) for kind, body in json.loads(letter.read_text())]
     # A letter may have lain here through a restart, so it can command nothing.
     if not all(isinstance(e, Reading) or getattr(e, "verb", "") in _VERBS for e in items):
         raise ValueError
-    return [e if isinstance(e, Reading) else replace(e, time_s=time.time()) for e in items]
+    return [e if isinstance(e, Reading) else replace(e, time_s=now_s) for e in items]

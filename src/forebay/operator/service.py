@@ -126,7 +126,7 @@ class Service:
 
     def _wire(self, site_file: SiteFile) -> Wiring:
         link = Link("inbox", "folder")
-        emptying = partial(empty_inbox, self.folder, self.submit, self.reload, link)
+        emptying = partial(empty_inbox, self.folder, self.submit, self.reload, link, self.clock)
         return self._board.wire(site_file, {link.name: Job(partial(supervise, link, emptying))})
 
     async def reload(self, path: Path) -> bool:

@@ -5,6 +5,8 @@ from typing import Literal
 
 from forebay.records.basics import Quality
 
+FORECAST_DROPPED = "forecast-dropped"  # the kind of the notice that voids the last forecast
+
 
 @dataclass(frozen=True, slots=True)
 class RainForecast:

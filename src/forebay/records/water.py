@@ -54,6 +54,16 @@ class SiteLoaded:
 
 
 @dataclass(frozen=True, slots=True)
+class ByHand:
+    """What only an entry has."""
+
+    stands_s: float
+    # A depth of rain, and the time it fell in. At an accumulating gauge it is not the `value`.
+    depth_mm: float | None = None
+    over_s: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class Measurement:
     """A reading that is not a repeat, in SI and judged."""
 
@@ -66,7 +76,7 @@ class Measurement:
     rain_mm: float | None = None  # change in the gauge's total; negative takes back a glitch
     flow_m3s: float | None = None  # by the gauge's rating
     revision: int = 0  # how many earlier readings of this gauge bear the same time
-    over_s: float | None = None  # for a depth of rain that a person entered: the time it fell in
+    entry: ByHand | None = None
 
     @property
     def is_withdrawal(self) -> bool:

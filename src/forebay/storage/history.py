@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from forebay.records import Advice, Event, Forecast, Reading
+from forebay.records.forecasts import FORECAST_DROPPED
 from forebay.storage import rows
 from forebay.storage.journal import Journal
 
@@ -29,9 +30,15 @@ def advice_at(journal: Journal, time_s: float) -> list[Issued]:
 
 
 def forecast_at(journal: Journal, time_s: float) -> Forecast | None:
-    """The last that was issued by this time."""
-    query = "SELECT id FROM events WHERE kind = 'Forecast' AND time_s <= ?"
-    for (at,) in journal.select(f"{query} ORDER BY time_s DESC, id DESC LIMIT 1", time_s):
+    """The last that was issued by this time, unless it had been dropped by then."""
+    query = "SELECT id, time_s FROM events WHERE kind = 'Forecast' AND time_s <= ?"
+    for at, made_s in journal.select(f"{query} ORDER BY time_s DESC, id DESC LIMIT 1", time_s):
+        if journal.select(
+            "SELECT 1 FROM events WHERE kind = 'Notice' AND time_s BETWEEN ? AND ? AND id > ? "
+            "AND json_extract(body, '$.kind') = ? LIMIT 1",
+            *(made_s, time_s, at, FORECAST_DROPPED),
+        ):
+            return None
         return next((each for _, each in journal.records("events", f"id = {at:d}", 0)), None)
     return None
 

@@ -52,7 +52,7 @@ def rows_of(event: Event) -> Iterator[tuple[str, float, float | None]]:
             # The total, since that takes in rain which is reported after its step.
             quality = Quality.MISSING if event.rain_quality is Quality.MISSING else Quality.GOOD
             known[f"{event.catchment} rain_total_mm"] = event.rain_total_mm, quality
-        case Measurement() if event.quality not in _UNKNOWN:
+        case Measurement() if event.quality not in _UNKNOWN and event.value is not None:
             known[f"{event.gauge} reading"] = event.value, event.quality
     for series, (value, quality) in known.items():
         yield series, event.time_s, None if quality in _UNKNOWN else value

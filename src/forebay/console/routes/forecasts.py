@@ -36,7 +36,9 @@ def forecast(caller: Viewer, at: str | None = None) -> Forecast:
     """The last that was made, or the one that stood at a past time."""
     time_s = parse_instant(at, caller.service.site.site.timezone) if at else math.inf
     if (found := history.forecast_at(caller.service.journal, time_s)) is None:
-        raise HTTPException(404, "no forecast has been made")
+        raise HTTPException(
+            404, "no forecast has been made, or the last went with a withdrawn entry"
+        )
     return found
 
 

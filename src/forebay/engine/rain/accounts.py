@@ -45,8 +45,16 @@ class Move(NamedTuple):
     known: bool = True  # whether the rain since the last reading is
 
 
+class EnteredCount(NamedTuple):
+    """What a person read on the gauge, until the sensor has caught up with it."""
+
+    value_mm: float
+    until_s: float
+
+
 class Accounts(NamedTuple):
     ranked: tuple[Account, ...] = ()
+    entered: EnteredCount | None = None
 
     @property
     def total_mm(self) -> float:

@@ -98,7 +98,9 @@ class RainField:
         if boundary:
             places = (self._gauges[name].location for name in names)
             shares = _thiessen(boundary, tuple(place.degrees for place in places if place))
-        depths_mm, covers, _ = zip(*(catches[name] for name in names), strict=True)
+        # A sensor's rain may go on for the rest of the step. An entry gives no more than it says.
+        covers = [1.0 if catches[name].by_hand else catches[name].cover for name in names]
+        depths_mm = [catches[name].depth_mm for name in names]
         mean_mm = areal_rain.weighted_mean_mm(shares, depths_mm, covers)
         return mean_mm, Quality.GOOD if whole else Quality.ESTIMATED
 

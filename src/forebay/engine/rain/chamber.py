@@ -24,6 +24,7 @@ from forebay.engine.rain.accounts import (
 from forebay.engine.rain.tally import Point, ordinary_mm, possible_mm
 from forebay.records import Quality
 
+SIPHONED = "siphoned"
 _SMOOTHING = 0.15
 _DRY_AFTER_S = 3600.0
 _DRIFT_MM_S = 0.11 / 3600  # with the day's warmth
@@ -90,9 +91,7 @@ def _siphoning(
     if level_mm <= clear_mm:  # the rain would have had to stop just then
         cost += 1 if account.rate_mm_s else 2
     quality = Quality.ESTIMATED if missed_mm else Quality.GOOD
-    return Move(
-        cost, counting(account, time_s, level_mm, caught_mm + missed_mm), quality, "siphoned"
-    )
+    return Move(cost, counting(account, time_s, level_mm, caught_mm + missed_mm), quality, SIPHONED)
 
 
 def _emptying(gauge: RainSiphon, account: Account, time_s: float) -> Move:

@@ -9,8 +9,9 @@ from forebay.config.loading import build_site
 from forebay.config.sources import Source
 from forebay.engine.devices import NEW_SENDER
 from forebay.engine.rain.entered import entered_spans, overlaid
+from forebay.engine.rain.judging import Arrival
 from forebay.engine.rain.tally import Span
-from forebay.engine.rain.track import Arrival, RainTrack
+from forebay.engine.rain.track import RainTrack
 from forebay.records import Measurement
 
 _COUNTING_KEYS = ("interval", "silent_after", "timezone")
@@ -35,15 +36,19 @@ def rain_gauges(documents: Sequence[Mapping[str, Any]]) -> dict[str, RainGauge]:
 def spans_of(gauge: RainGauge, measurements: Sequence[Measurement]) -> Iterator[Span]:
     """The measurements are in order of time."""
     track, spans = RainTrack(), list[Span]()
-    entered = entered_spans((e.time_s, e.value or 0.0, e.over_s) for e in measurements if e.over_s)
-    for each in (each for each in measurements if not each.over_s):
+    depths = []
+    for each in measurements:
+        if (entry := each.entry) and entry.over_s:
+            depths.append((each.time_s, entry.depth_mm or 0.0, entry.over_s))
+            continue
+        new = Arrival(each.time_s, each.value or 0.0, stands_s=entry.stands_s if entry else None)
         if each.note.startswith(NEW_SENDER):
             track = RainTrack()
-            track.add(gauge, Arrival(each.time_s, each.value or 0.0))
+            track.add(gauge, new)
             spans.append(Span(each.time_s, each.time_s, each.rain_mm or 0.0))
-        elif span := track.add(gauge, Arrival(each.time_s, each.value or 0.0)).verdict.span:
+        elif span := track.add(gauge, new).verdict.span:
             while spans and span.start_s < spans[-1].end_s and spans[-1].start_s < spans[-1].end_s:
                 spans.pop()
             spans.append(span)
         track.prune(each.time_s)
-    return (span for span in overlaid(spans, entered) if span.depth_mm)
+    return (span for span in overlaid(spans, entered_spans(depths)) if span.depth_mm)

@@ -4,32 +4,19 @@ import math
 from bisect import bisect_left, bisect_right, insort
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial
 from operator import attrgetter
 from typing import NamedTuple
 
-from forebay.config.gauges import DepthGauge, RainGauge, RainSiphon, RainTips, RainTotal
-from forebay.engine.rain import chamber, counter
-from forebay.engine.rain.accounts import Accounts, weigh
+from forebay.config.gauges import DepthGauge, RainGauge, RainTips
+from forebay.engine.rain.accounts import Accounts
 from forebay.engine.rain.entered import entered_spans, outside, overlaid
-from forebay.engine.rain.increments import Sum, read_increment
+from forebay.engine.rain.judging import Arrival, Tally, judge
 from forebay.engine.rain.tally import Span, Verdict
-from forebay.records import Quality
-
-Tally = Accounts | Sum
 
 # However old they are, this many readings are kept, to give a late one its neighbours.
 _KEPT = 200
 _KEPT_ENTRIES = 20  # however old, so that they can be withdrawn
 _TIME = attrgetter("time_s")
-
-
-class Arrival(NamedTuple):
-    time_s: float
-    value_mm: float
-    uptime_s: float | None = None
-    replaces: bool = False  # it corrects the reading of that time
-    backfill: bool = False
 
 
 class Mark(NamedTuple):
@@ -38,6 +25,11 @@ class Mark(NamedTuple):
     uptime_s: float | None
     tally: Tally
     verdict: Verdict
+    stands_s: float | None = None
+
+    @property
+    def arrival(self) -> Arrival:
+        return Arrival(self.time_s, self.value_mm, self.uptime_s, stands_s=self.stands_s)
 
 
 class RainEntry(NamedTuple):
@@ -56,6 +48,7 @@ class Catch(NamedTuple):
     depth_mm: float
     cover: float
     spread: bool  # the depth is a share of a long gap's, so its timing is a guess
+    by_hand: bool = False
 
 
 class Change(NamedTuple):
@@ -90,38 +83,49 @@ class RainTrack:
 
     def add(self, gauge: RainGauge, new: Arrival) -> Change:
         """Put a reading in its place, and judge again every one that follows it."""
-        if not self._may_meet_an_entry(new.time_s):
+        if not self._may_meet_a_depth(new.time_s):
             return self._add(gauge, new)
-        before_mm, change = self._by_hand_mm(), self._add(gauge, new)
-        return change._replace(rain_mm=round(change.rain_mm + self._by_hand_mm() - before_mm, 9))
+        before_mm = self._by_hand_mm()
+        return self._with_depths(self._add(gauge, new), before_mm)
 
     def enter(self, gauge: RainGauge, entry: RainEntry) -> Change:
         time_s, before_mm = entry.time_s, self._by_hand_mm()
         if not entry.over_s:
-            same = next((Arrival(*e[:3]) for e in self.marks[::-1] if e.time_s == time_s), None)
+            same = next((e.arrival for e in self.marks[::-1] if e.time_s == time_s), None)
             insort(self.entries, entry._replace(replaced=same), key=_TIME)
-            return self._add(gauge, Arrival(time_s, entry.value_mm, replaces=bool(same)))
+            new = Arrival(time_s, entry.value_mm, replaces=bool(same), stands_s=entry.stands_s)
+            return self.add(gauge, new)
         insort(self.entries, entry, key=_TIME)
         span = next(each for each in self.entered if each.end_s == time_s)
-        return Change(Verdict(span), round(self._by_hand_mm() - before_mm, 9), span.start_s)
+        return self._with_depths(Change(Verdict(span), 0.0, span.start_s), before_mm)
 
     def withdraw(self, gauge: RainGauge, entry: RainEntry) -> Change:
         """The sensor's readings count again as if the entry had never been made."""
-        before_mm = self._by_hand_mm()
+        before_mm, change = self._by_hand_mm(), Change(Verdict(), 0.0, entry.time_s)
         self.entries.remove(entry)
-        if entry.over_s:
-            rain_mm = round(self._by_hand_mm() - before_mm, 9)
-            return Change(Verdict(), rain_mm, entry.time_s - entry.over_s)
         at = next((at for at, mark in enumerate(self.marks) if mark[:2] == entry[:2]), None)
-        if at is None or (at == 0 and self.pruned_from_s is not None):
-            return Change(Verdict(), 0.0, entry.time_s)
-        restored = [entry.replaced[:3]] if entry.replaced else []
-        later = restored + [mark[:3] for mark in self.marks[at + 1 :]]
-        return Change(Verdict(), *self._recount(gauge, at, later, entry.time_s))
+        if entry.over_s:
+            change = change._replace(from_s=entry.time_s - entry.over_s)
+        # The oldest mark that is left carries the total of those that were pruned.
+        elif at is not None and (at or self.pruned_from_s is None):
+            later = [entry.replaced] if entry.replaced else []
+            later += [mark.arrival for mark in self.marks[at + 1 :]]
+            change = Change(Verdict(), *self._recount(gauge, at, later, entry.time_s))
+        return self._with_depths(change, before_mm)
 
-    def _may_meet_an_entry(self, time_s: float) -> bool:
-        """Whether readings from this time on can. None reaches back past the one before it."""
-        return bool(self.entries) and not self.heard(self.entries[-1].time_s, time_s - 1e-3)
+    def _may_meet_a_depth(self, time_s: float) -> bool:
+        """Whether a reading of this time can change the sensor's rain within an entered depth."""
+        if not (last := next((each for each in reversed(self.entries) if each.over_s), None)):
+            return False
+        if not self.marks or time_s <= self.marks[-1].time_s:
+            return True
+        tally, from_s = self.marks[-1].tally, self.marks[-1].time_s
+        if isinstance(tally, Accounts):
+            from_s = min(each.told.time_s for each in tally.ranked)
+        return from_s <= last.time_s
+
+    def _with_depths(self, change: Change, before_mm: float) -> Change:
+        return change._replace(rain_mm=round(change.rain_mm + self._by_hand_mm() - before_mm, 9))
 
     def _by_hand_mm(self) -> float:
         """What the entered depths add to the sensor's total."""
@@ -135,8 +139,8 @@ class RainTrack:
         time_s = new.time_s
         at, total_mm = bisect_right(self.marks, time_s, key=_TIME), self.total_mm
         if at == len(self.marks) > 0 and not new.replaces:  # in order, as nearly all are
-            after, verdict = _read(gauge, self.marks[-1].tally, *new[:3])
-            self.marks.append(Mark(*new[:3], after, verdict))
+            after, verdict = judge(gauge, self.marks[-1].tally, new)
+            self.marks.append(Mark(*new[:3], after, verdict, new.stands_s))
             from_s = verdict.span.start_s if verdict.span else time_s
             return Change(verdict, round(after.total_mm - total_mm, 9), from_s)
         if self.marks and at <= new.replaces:
@@ -145,24 +149,20 @@ class RainTrack:
             misdated = first.time_s - time_s > 86400 and new.value_mm >= first.value_mm
             if self.pruned_from_s is not None or (misdated if not new.backfill else not at):
                 return self._too_old(gauge, new)
-        later = [new[:3]] + [mark[:3] for mark in self.marks[at:]]
+        later = [new, *(mark.arrival for mark in self.marks[at:])]
         at -= new.replaces and at > 0 and self.marks[at - 1].time_s == time_s
         rain_mm, from_s = self._recount(gauge, at, later, time_s)
         return Change(self.marks[at].verdict, rain_mm, from_s)
 
     def _recount(
-        self,
-        gauge: RainGauge,
-        at: int,
-        later: list[tuple[float, float, float | None]],
-        time_s: float,
+        self, gauge: RainGauge, at: int, later: list[Arrival], time_s: float
     ) -> tuple[float, float]:
         """Replace the marks from `at`. Gives the change in the total, and from when it differs."""
         total_mm, dropped = self.total_mm, self.marks[at:]
         del self.marks[at:]
         for each in later:
             tally = self.marks[-1].tally if self.marks else None
-            self.marks.append(Mark(*each, *_read(gauge, tally, *each)))
+            self.marks.append(Mark(*each[:3], *judge(gauge, tally, each), each.stands_s))
         spans = [mark.verdict.span for mark in dropped + self.marks[at:]]
         from_s = min((span.start_s for span in spans if span), default=time_s)
         return round(self.total_mm - total_mm, 9), from_s
@@ -170,7 +170,7 @@ class RainTrack:
     def _too_old(self, gauge: RainGauge, new: Arrival) -> Change:
         """A total already holds the rain of a gap in it; an increment's still has to be added."""
         if isinstance(gauge, DepthGauge):
-            tally, verdict = _read(gauge, None, *new[:3])
+            tally, verdict = judge(gauge, None, new)
             return Change(verdict, 0.0 if new.replaces else tally.total_mm, new.time_s)
         if not new.backfill or new.time_s >= (self.pruned_from_s or self.marks[0].time_s):
             return Change(Verdict(), 0.0, new.time_s)
@@ -204,9 +204,13 @@ class RainTrack:
     def catch(self, gauge: RainGauge, start_s: float, end_s: float) -> Catch:
         """The rain after one time, up to and including another."""
         depth_mm = covered_s = 0.0
-        spread, spans = False, self._sensed(start_s)
-        entered = self.entered if self._may_meet_an_entry(start_s) else []
-        for span in overlaid(spans, entered) if entered else spans:
+        spread = by_hand = False
+        spans, entered = list(self._sensed(start_s)), list[Span]()
+        from_s = min(start_s, spans[-1].start_s) if spans else start_s
+        entered_s = [each.time_s for each in self.entries if each.time_s >= from_s]
+        if entered_s:
+            spans = list(overlaid(spans, entered := self.entered))
+        for span in spans:
             length_s = span.end_s - span.start_s
             if length_s == 0:
                 depth_mm += span.depth_mm if span.end_s <= end_s else 0.0
@@ -216,10 +220,11 @@ class RainTrack:
                 covered_s += inside_s
                 is_long = length_s > max(gauge.silence_s, end_s - start_s)
                 spread |= is_long and span.depth_mm > 0 and span not in entered
+                by_hand |= span.end_s in entered_s
         # Between tips it says nothing, so it counts as dry only until it counts as silent.
         if isinstance(gauge, RainTips) and self.heard(start_s - gauge.silence_s, end_s):
             return Catch(depth_mm, 1.0, False)
-        return Catch(depth_mm, min(covered_s / (end_s - start_s), 1.0), spread)
+        return Catch(depth_mm, min(covered_s / (end_s - start_s), 1.0), spread, by_hand)
 
     def reported(self, after_s: float, until_s: float) -> bool:
         """By the sensor or by hand."""
@@ -239,25 +244,3 @@ class RainTrack:
             if old > 0:
                 self.pruned_from_s = self.pruned_from_s or self.marks[0].time_s
                 del self.marks[:old]
-
-
-def _read(
-    gauge: RainGauge, tally: Tally | None, time_s: float, value_mm: float, uptime_s: float | None
-) -> tuple[Tally, Verdict]:
-    if isinstance(gauge, DepthGauge):
-        state = tally if isinstance(tally, Sum) else Sum()
-        return read_increment(gauge, state, time_s, value_mm, uptime_s)
-    before = tally if isinstance(tally, Accounts) else Accounts()
-    if isinstance(gauge, RainTotal):
-        explain = partial(counter.explain, gauge, time_s, value_mm)
-    else:
-        explain = partial(chamber.explain, gauge, time_s, value_mm)
-    after, verdict = weigh(before, time_s, value_mm, explain)
-    if is_full(gauge, value_mm) and after.total_mm == before.total_mm:
-        return after, Verdict(None, Quality.BAD, "the gauge is at its top, and counts no more rain")
-    return after, verdict
-
-
-def is_full(gauge: RainGauge, value_mm: float) -> bool:
-    top_mm = None if isinstance(gauge, DepthGauge | RainSiphon) else gauge.stops_at_mm
-    return top_mm is not None and value_mm >= top_mm * (1 - 1e-5)

@@ -26,6 +26,13 @@ def _size_the_steps(gauges: dict[str, Any]) -> None:
         ]
 
 
+def _list_the_waiting_entries(gauges: dict[str, Any]) -> None:
+    """Only one entry could wait at a gauge."""
+    for sender in gauges["senders"].values():
+        reading, text = sender.pop("unconfirmed", None), sender.pop("unconfirmed_why", "")
+        sender["waiting"] = [{"reading": reading, "text": text}] if reading else []
+
+
 def _drop_the_single_filter(steps: dict[str, Any]) -> None:
     """Each sensor's own filter starts from the inflow that is kept, and finds a flat line again."""
     for frame in steps["frames"]:
@@ -41,7 +48,7 @@ def _drop_the_balances(duty: dict[str, Any]) -> None:
 
 
 MIGRATIONS: dict[str, list[Migration]] = {
-    "gauges": [_size_the_steps],
+    "gauges": [_size_the_steps, _list_the_waiting_entries],
     "steps": [_drop_the_single_filter],
     "duty": [_drop_the_balances],
 }

@@ -132,7 +132,7 @@ function skillCard(name) {
 
 export function render(name) {
   const { forecast } = live;
-  if (!forecast) return card("Forecast", h("p", "None has been made yet. The first comes after the first step."));
+  if (!forecast) return card("Forecast", h("p", "There is none at present. One is made after the next step."));
   const own = supposed.dam === name ? supposed : {};
   const rain = Object.entries(forecast.rain).filter(([each]) => !name || live.site.dams[name].catchments.includes(each));
   const old = live.lost || !current() ? badge("medium", `stale, ${duration(live.state.time_s - forecast.time_s)} old`) : forecast.quality === "suspect" && badge("low", "in doubt");

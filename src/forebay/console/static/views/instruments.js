@@ -13,11 +13,11 @@ let chosen = null;
 
 const isRain = (name) => /^rain-(tips|total|increment|siphon|weighing)/.test(live.site.gauges[name].type);
 
-const takesDepth = (name) => /^rain-(tips|increment)/.test(live.site.gauges[name].type);
+const accumulates = (name) => /^rain-(total|siphon|weighing)/.test(live.site.gauges[name].type);
 
 function hintFor(name) {
-  if (takesDepth(name)) return "Give the rain that fell, and in what time. It takes the sensor's place for that time. ";
-  if (isRain(name)) return "Give what the gauge shows, not the rain that fell. ";
+  const rain = "Give the rain that fell, and in how many minutes. It takes the sensor's place for that time. ";
+  if (isRain(name)) return rain + (accumulates(name) ? "Or give what the gauge itself shows, with no minutes. " : "");
   return live.site.gauges[name].type === "level" && "Give the level itself, datum included. ";
 }
 
@@ -27,15 +27,21 @@ function enter(name) {
   const own = unit === "fraction" ? "%" : unitOf(unit).replace("³", "3").replace("°", "deg");
   const typed = contact
     ? { name: "typed", label: "State", options: [["on", "on"], ["off", "off"]] }
-    : { name: "typed", label: `${takesDepth(name) ? "Rain" : "Value"}, ${own}`, type: "number", required: true };
-  const period = { name: "minutes", label: "In the last, min", type: "number", min: 1, required: true };
+    : { name: "typed", label: `Value, ${own}`, type: "number", required: true };
+  const period = { name: "minutes", label: "Fell in, min", type: "number", min: 1, required: !accumulates(name) };
+  const when = { name: "time", label: "Read at, if not now (the site's time)", type: "datetime-local" };
   ask({
     title: `Enter a reading for ${name}`,
     body: h("p", hintFor(name), "It is kept under your name."),
-    fields: takesDepth(name) ? [typed, period] : [typed],
+    fields: [typed, ...(isRain(name) ? [period] : []), when],
     confirm: "Enter",
-    run: ({ typed, minutes }) =>
-      post("readings", { gauge: name, value: contact ? typed : `${typed} ${own}`, ...(minutes && { over_s: 60 * minutes }) }),
+    run: ({ typed, minutes, time }) =>
+      post("readings", {
+        gauge: name,
+        value: contact ? typed : `${typed} ${own}`,
+        ...(minutes && { over_s: 60 * minutes }),
+        ...(time && { time }),
+      }),
   });
 }
 
