@@ -119,6 +119,8 @@ def test_an_entry_is_confirmed_and_withdrawn_and_a_sensor_trusted(browser, tmp_p
         room.press("Enter…", rain)
         room.answer("Enter", typed="45", minutes="30")
         room.shows("45.00 mm in 30 min is more than a heavy storm", rain)
+        table = room.page.locator("table", has=room.page.locator(rain))
+        assert table.evaluate("table => table.offsetWidth <= table.parentNode.clientWidth")
         room.press("Confirm…", rain)
         room.answer("Confirm")
         room.shows(re.compile(r"45.0\smm in 1 h.*entered by hand"), rain)

@@ -444,3 +444,24 @@ def test_dam_safety_keeps_no_bound_that_it_took_from_a_false_inflow():
     pool = Lake(site, 115, 5, 5).run(2).fault("inflow", reads=900.0).run(2)
     assert max(each.release_m3s for each in of_kind(Advice, pool.events)) > 200
     assert pool.advice.release_m3s <= 100  # the channel's limit
+
+
+@pytest.mark.parametrize("every_h", [0.25, 0.5, 1])
+@pytest.mark.parametrize("rise_m", [0.04, 0.08, 0.2])
+@pytest.mark.parametrize("creeps", [False, True])
+@pytest.mark.parametrize("model", [False, True])
+def test_staff_readings_show_a_flood_that_the_sensor_misses_however_often_they_are_made(
+    every_h, rise_m, creeps, model
+):
+    """The lake is calm when its sensor freezes, or begins to show only a tenth of the rise."""
+    pool = Lake(lake(model=model), 110, 5, 5, waves_m=0.002).run(3)
+    if creeps:
+        pool.errors["pool"] = lambda true_m: 110 + (true_m - 110) / 10
+    else:
+        pool.freeze()
+    pool.inflow_m3s = 5 + rise_m * 4e6 / (3600 * every_h)
+    for _ in range(9):
+        pool.run(every_h).enter(confirmed=True, after_s=-61)
+    assert pool.run(0.25).report.inflow_m3s == pytest.approx(pool.inflow_m3s, rel=0.15)
+    assert pool.error_m < 0.05
+    assert creeps or pool.alarm("lake:stuck").abnormal

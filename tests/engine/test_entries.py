@@ -70,6 +70,11 @@ def test_an_implausible_entry_drives_nothing_until_it_is_confirmed(gauge, before
     assert not town.act("confirm", gauge).done
 
 
+def test_a_flow_waits_if_either_it_or_the_only_other_entry_is_a_slip():
+    town = Town().enter("10 m3/s", "weir").enter("100 m3/s", "weir", after_s=60)
+    assert [each.value for each in town.engine.keeper.logs.entries("weir")] == [10]
+
+
 def test_a_calm_lake_is_no_excuse_for_a_slip():
     pool = Lake(LAKE, 110, 5, 5, waves_m=0).run(24).enter("112 m")
     assert "2.00 m above the last known level (110.00 m)" in pool.alarm("pool:unconfirmed").cause
@@ -428,6 +433,7 @@ def test_any_other_entry_waits_if_it_is_outside_what_is_expected(keys, usual, sl
     assert site.enter(usual, "g").last(Measurement).quality is Quality.GOOD
     assert site.enter(slip, "g", after_s=60).last(Measurement).quality is Quality.BAD
     assert "outside what is expected" in site.alarm("g:unconfirmed").cause
+    assert site.alarm("g:unconfirmed").cause.endswith(usual.split()[1])
     assert site.act("confirm", "g").done
     assert len(site.engine.keeper.logs.entries("g")) == 2
 

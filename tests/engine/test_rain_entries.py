@@ -2,6 +2,7 @@
 
 import csv
 from datetime import UTC, time
+from itertools import accumulate
 
 import pytest
 from hypothesis import given
@@ -301,8 +302,66 @@ def test_an_entry_that_covers_part_of_a_step_is_not_stretched_over_the_rest(keys
 @pytest.mark.parametrize("keys", [TOTAL, WEIGHING])
 def test_a_sensor_that_is_stuck_does_not_erase_what_was_read_by_hand(keys):
     site = gauge(keys).sense(100, at=0).put(110, 60).sense(100, 100, 100, at=105).holds(10)
-    assert "may be stuck" in site.step().alarm("g:doubted").cause
+    assert "has not moved" in site.step().alarm("g:doubted").cause
     site.restart().put(120, 120).sense(100, 121, 122, at=165).holds(22)
+
+
+@pytest.mark.parametrize("keys", [TOTAL, TOTAL + '\nwraps_at = "25 mm"', WEIGHING, SIPHON])
+@pytest.mark.parametrize("entered_first", [False, True])
+def test_nor_does_it_make_rain_however_long_it_stays_stuck(keys, entered_first):
+    site = gauge(keys).sense(6, 6, 6, at=30)
+    if entered_first:
+        site.put(9, 31).sense(*[6] * 40, at=630)
+    else:
+        site.sense(*[6] * 40, at=630).put(9, 31)
+    assert site.caught_mm() == pytest.approx(3)
+    site.holds(3)
+
+
+@pytest.mark.parametrize(
+    ("later", "total_mm"),
+    [
+        pytest.param((103, 107, 108), 8, id="it catches up"),
+        pytest.param((103, 104, 105), 8, id="it goes on from where it stuck"),
+        pytest.param((105, 106, 107), 8, id="the entry was too high"),
+    ],
+)
+@pytest.mark.parametrize("keys", [TOTAL, WEIGHING])
+def test_a_sensor_is_counted_again_once_it_moves(keys, later, total_mm):
+    site = gauge(keys).sense(100, 103, 103, at=30).put(106, 40).sense(*later, at=75)
+    assert site.holds(total_mm).last(Measurement).quality is Quality.GOOD
+
+
+@pytest.mark.parametrize("keys", [TOTAL, WEIGHING, SIPHON])
+@pytest.mark.parametrize(("later", "total_mm"), [((7, 8), 7), ((2, 3), 8)])
+def test_a_stuck_sensor_that_catches_up_does_not_repeat_an_entered_depth(keys, later, total_mm):
+    site = gauge(keys).sense(*[1] * 5, at=60).put(6, 60, 60).sense(1, 1, *later, at=120)
+    site.holds(total_mm)
+    assert site.caught_mm(90, 105) == pytest.approx(total_mm - 7)
+
+
+def test_nor_does_a_total_that_is_entered_after_it():
+    site = gauge(TOTAL).sense(*[103] * 5, at=60).put(3, 30, 30).put(109, 65).holds(6)
+    assert "counted as 3.00 mm" in site.answer
+
+
+def test_a_sensor_may_catch_up_hours_later_when_older_readings_have_been_pruned():
+    site = gauge(TOTAL)
+    for at in range(600):
+        site.sense(100, at=at)
+    site.put(6, 60, 60).engine.keeper.logs.rain["g"].prune(site.now_s - HOUR_S)
+    site.sense(106, at=601).holds(6)
+
+
+def test_rain_entered_before_a_daily_clearing_is_not_in_the_total_after_it():
+    site = gauge(TOTAL + '\nclears_at = "01:00"').sense(20, 23, at=30).put(3, 60, 30)
+    assert site.sense(3.5, at=95).holds(9.5).caught_mm(60) == pytest.approx(3.5)
+
+
+def test_an_entry_that_is_confirmed_over_another_includes_its_rain():
+    site = gauge(INCREMENT).put(1, 60, 10).put(6, 90, 60).holds(1)
+    site.act("confirm", "g")
+    assert site.holds(6).caught_mm(30, 50) == pytest.approx(2)
 
 
 def test_but_one_that_differs_by_a_hair_or_has_wrapped_is_used():
@@ -382,7 +441,8 @@ def test_a_gauge_that_has_been_emptied_is_no_correction():
 
 
 def test_nor_is_one_that_has_siphoned():
-    site = gauge(SIPHON + '\nsiphon_time = "20 s"').put(1, 0).put(8, 30).put(2, 40)
+    gauge(SIPHON).put(1, 0).put(8, 30).put(2, 40).holds(7 + 4)
+    site = gauge(SIPHON + '\nsiphon_time = "20 s"').sense(1, 8, at=30).put(2, 40)
     assert site.caught_mm() == pytest.approx(7 + 4, abs=0.2)
     assert site.last(Measurement).quality is Quality.ESTIMATED
     site.act("withdraw", "g")
@@ -421,6 +481,26 @@ def test_entries_that_are_withdrawn_leave_the_rain_as_it_would_have_been(keys, r
         site.holds(site.caught_mm())
     for start in range(0, 600, 50):
         assert site.caught_mm(start) == pytest.approx(untouched.caught_mm(start))
+
+
+@given(
+    st.sampled_from([TOTAL, WEIGHING]),
+    st.lists(st.integers(0, 3), min_size=30, max_size=30),
+    st.integers(1, 10),
+    st.integers(1, 15),
+    st.sampled_from(["silent", "stuck"]),
+    st.sets(st.integers(1, 15), max_size=3),
+)
+def test_true_readings_by_hand_never_change_the_true_total(keys, rain, first, lasts, fault, reads):
+    """The sensor fails for a while, and then shows the whole total again."""
+    site, totals_mm = gauge(keys), list(accumulate(rain, initial=100))
+    for turn, total_mm in enumerate(totals_mm):
+        failed = first < turn <= first + lasts
+        if not failed or fault == "stuck":
+            site.sense(totals_mm[first] if failed else total_mm, at=15 * turn)
+        if failed and turn - first in reads:
+            site.put(total_mm, 15 * turn + 1, confirmed=True)
+    site.holds(sum(rain))
 
 
 def test_entered_rain_outlasts_the_servicing_of_its_gauge():

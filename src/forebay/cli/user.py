@@ -37,17 +37,19 @@ def _changing(site: Path, data: Path | None, name: str, what: str) -> Iterator["
     """Each change goes into the audit trail."""
     import getpass
     import secrets
-    import time
 
     from forebay.config.loading import load_site
     from forebay.operator.inbox import hand_in
+    from forebay.operator.site_clock import clock_of
     from forebay.records import Action
     from forebay.storage.people import People
 
     site_file, folder = load_site(site), data_folder(data, site)
     yield People(folder)
     who = f"{getpass.getuser()} at the command line"
-    action = Action(secrets.token_hex(8), time.time(), who, "account", name, word=what)
+    action = Action(
+        secrets.token_hex(8), clock_of(site_file.site).now_s(), who, "account", name, word=what
+    )
     hand_in(site_file, folder, [action], lambda done: None)
     print(f"{name}: {what}", file=sys.stderr)
 

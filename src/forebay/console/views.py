@@ -11,6 +11,15 @@ from forebay.engine.logs import Logs
 from forebay.engine.outrun import outrun_above
 from forebay.records import Bulletin, Colour, Command, Mode, Quality, Reading
 
+_MOST_ENTRIES = 10
+
+
+@dataclass(frozen=True)
+class EntryNow:
+    time_s: float
+    value: float | None  # None while it waits
+    waits: str  # the entry, and why it is not used
+
 
 @dataclass(frozen=True)
 class GaugeNow:
@@ -25,6 +34,7 @@ class GaugeNow:
     entry: tuple[float, float] | None = None  # the time and value of the last that is in use
     unconfirmed: str = ""  # an entry that waits, and why
     unconfirmed_s: float | None = None  # its time
+    entries: tuple[EntryNow, ...] = ()  # those that wait or are recent, the last made first
 
 
 @dataclass(frozen=True)
@@ -86,9 +96,12 @@ def gauge_of(engine: Engine, name: str, now_s: float) -> GaugeNow:
     if track := observer.logs.tracks.get(name):
         doubt = f"it {track.doubt}" if track.doubt else sender.troubles.get("step", "")
         now = replace(now, doubt=doubt)
-    for entry in observer.logs.entries(name)[-1:]:
+    entries = [EntryNow(each.time_s, None, each.text) for each in sender.waiting[::-1]]
+    for entry in observer.logs.entries(name)[-_MOST_ENTRIES:][::-1]:
         if now_s - entry.time_s <= max(entry.stands_s or 0, engine.site.look_back_s):
-            now = replace(now, entry=entry[:2])
+            now = replace(now, entry=now.entry or entry[:2])
+            entries.append(EntryNow(*entry[:2], ""))
+    now = replace(now, entries=tuple(sorted(entries, key=lambda e: e.time_s != sender.entered_s)))
     for waiting in sender.waiting[-1:]:
         now = replace(now, unconfirmed=waiting.text, unconfirmed_s=waiting.time_s)
     return now

@@ -25,6 +25,8 @@ def spoken_unit(site: Site, name: str) -> tuple[str, float]:
     gauge, system = site.gauges[name], site.site.units
     if gauge.si_unit == "fraction" and not isinstance(gauge, Contact):
         return "%", 100.0
+    if gauge.si_unit in ("mm/s", "Pa"):  # in which nobody reads a pan or a barometer
+        return gauge.unit, 1 / (gauge.size_of(gauge.unit) or 1.0)
     return system.name_of(gauge.si_unit), system.convert(1.0, gauge.si_unit)
 
 

@@ -130,6 +130,8 @@ def _top(model: Model, name: str, pool: str | None) -> tuple[str, float, float] 
 def _of_flow(model: Model, name: str, entry: Sample, replaced: Sample | None) -> str:
     site, samples = model.site, model.observer.logs.tracks[name].samples
     flows_m3s = [each.value for each in samples if each != replaced]
+    if replaced and not flows_m3s and replaced.time_s != entry.time_s:
+        flows_m3s = [replaced.value]  # either may be the slip
     for point in (each for each in site.control_points.values() if each.gauge == name):
         flows_m3s += [each.value for each in point.thresholds.values() if each.unit != "m"]
     most_m3s, say = max(flows_m3s, default=0.0), site.site.units.say

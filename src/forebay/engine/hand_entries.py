@@ -165,6 +165,8 @@ class HandEntries:
 
     def _say(self, name: str, entry: Entry) -> str:
         value = say_reading(self._site, name, entry[1])
+        if self._site.gauges[name].type == "contact":
+            value = '"on"' if entry[1] else '"off"'
         return f"the entry of {value} at {local_time(self._site, entry.time_s)}"
 
     def _remove(self, name: str, entry: Entry, note: str) -> list[str]:

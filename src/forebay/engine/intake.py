@@ -12,7 +12,7 @@ from forebay.engine.conversion import Converter, Value
 from forebay.engine.entries import stored_value
 from forebay.engine.logs import Logs, Sender
 from forebay.engine.rain.areal import DRY_FOR_S, RainField
-from forebay.engine.rain.judging import BEHIND, Arrival, is_full
+from forebay.engine.rain.judging import STUCK, Arrival, is_full
 from forebay.engine.rain.track import RainEntry, RainTrack
 from forebay.engine.screening import limits_of, screen
 from forebay.engine.track import LONGEST_PERIOD_S, Sample, Track
@@ -200,7 +200,7 @@ class Intake:
         if not (rain_mm or note) and (note := self._rain.dry_among_wet(reading.gauge, new.time_s)):
             quality = Quality.SUSPECT
         trouble = "full" if is_full(gauge, new.value_mm) and not rain_mm else judged.trouble
-        trouble = "behind" if note == BEHIND else trouble
+        trouble = "stuck" if note == STUCK else trouble
         found = Value(new.value_mm, worst(quality, judged.quality), note or judged.note, trouble)
         return _Kept(found, from_s, rain_mm)
 

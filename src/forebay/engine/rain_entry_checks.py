@@ -7,6 +7,7 @@ from forebay.engine.entries import CORRECTS_WITHIN_S, SAME_TIME_S, local_time
 from forebay.engine.observations import Observer
 from forebay.engine.rain.accounts import Accounts
 from forebay.engine.rain.chamber import SIPHONED
+from forebay.engine.rain.entered import SLIGHT_OVERLAP
 from forebay.engine.rain.tally import Span, Verdict, ordinary_mm
 from forebay.engine.rain.track import RainEntry, RainTrack
 from forebay.records import Quality
@@ -20,7 +21,6 @@ _HEAVIER = 2.0  # than rain that is known to be falling
 _WATCHED = 0.5  # of the time, for a gauge's rain to be known
 _PRESSED_TWICE_S = 30.0
 _WORTH_ASKING_MM = 1.0
-_OVERLAP = 1 / 3  # entries made about once a period overlap by less
 
 
 class RainEntryCheck:
@@ -37,7 +37,8 @@ class RainEntryCheck:
         if isinstance(gauge, DepthGauge) and not entry.over_s:
             entry = entry._replace(over_s=self._period_s(entry.time_s))
         self.entry = entry
-        self.verdict: Verdict = track.copy().enter(gauge, entry).verdict
+        self._tried = track.copy()
+        self.verdict: Verdict = self._tried.enter(gauge, entry).verdict
 
     def _period_s(self, time_s: float) -> float:
         """Since the gauge's last reading, unless it has been silent: then its rain is unknown."""
@@ -60,6 +61,9 @@ class RainEntryCheck:
     def counted(self) -> str:
         span, _, note = self.verdict
         if span:
+            # Other entries may hold some of the rain that a total shows.
+            if not self.entry.over_s:
+                span = span._replace(depth_mm=self._tried.catch(self._gauge, *span[:2]).depth_mm)
             return f"counted as {self._fall(span)}" + f" ({note})" * bool(note)
         return f"no rain is counted: {note or 'there is no earlier reading to count from'}"
 
@@ -75,15 +79,15 @@ class RainEntryCheck:
             low_mm, high_mm = sorted([entry.value_mm, other.value_mm])
             alike = low_mm >= max(high_mm / 2, _WORTH_ASKING_MM)
             soon = alike and comes_too_soon(self._gauge, other, entry.time_s)
-            if _overlap_s(entry, other) > _OVERLAP * shortest_s:
-                how = "it overlaps"
+            if _overlap_s(entry, other) > SLIGHT_OVERLAP * shortest_s:
+                how, so = "it overlaps", "it would be taken to include that rain"
             elif soon and not self._period_is_given:
-                how = "it comes soon after"
+                how, so = "it comes soon after", "some rain may be counted twice"
             else:
                 continue
             return (
                 f"{how} the entry of {self._say(other.value_mm, 'mm')} at "
-                f"{local_time(self._site, other.time_s)}, so some rain may be counted twice; "
+                f"{local_time(self._site, other.time_s)}, so {so}; "
                 "to correct that one, enter this for the same time"
             )
         return ""

@@ -23,7 +23,7 @@ class Doubt(NamedTuple):
     error_m: float = 0.0  # that the inflow may have put into it
     widest_m: float = 0.0  # the furthest that the sensor has been from it
     agreeing: int = 0  # readings in a row
-    staff_off_m: float | None = None  # how far it was from the last staff reading
+    staff_off_m: float | None = None  # how far it was from the first staff reading
     drifts: bool = False  # a second has shown its changes to be wrong as well
     frozen: tuple[float, float] | None = None  # when it was found frozen, and at what reading
 

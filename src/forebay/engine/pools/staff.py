@@ -48,17 +48,27 @@ def compared(step: PoolStep, name: str, sensor: Sensor, entry: Sample | None) ->
         off = f"{say(abs(off_m), 'm')} {'higher' if off_m > 0 else 'lower'}"
         found = checks.Contradiction("staff", f"read {off} than the staff gauge", off_m)
         doubted = doubt.begun(found, entry.time_s, sensor.read_m)
-    if sensor.repeats >= 2 and not sensor.is_frozen and doubted.kind != "step":
+    if _repeats(step, name, sensor) and not sensor.is_frozen and doubted.kind != "step":
         doubted = doubted._replace(kind="frozen", frozen=(sensor.time_s, sensor.read_m))
     level_m = sensor.read_m - off_m
-    drifts = doubted.staff_off_m is not None and abs(off_m - doubted.staff_off_m) > then.differs_m
+    # Against the first offset, since frequent readings may each differ little from the last.
+    first_m = off_m if doubted.staff_off_m is None else doubted.staff_off_m
+    drifts = abs(off_m - first_m) > then.differs_m
     if doubted.evidence != "changes" or doubted.frozen or drifts:
         level_m = entry.value + _rise_m_s(step, sensor, entry) * (sensor.time_s - entry.time_s)
     doubted = doubted._replace(
-        level_m=level_m, error_m=0.0, widest_m=max(doubted.widest_m, abs(off_m)), staff_off_m=off_m,
-        drifts=doubted.drifts or drifts,
+        level_m=level_m, error_m=0.0, widest_m=max(doubted.widest_m, abs(off_m)),
+        staff_off_m=first_m, drifts=doubted.drifts or drifts,
     )  # fmt: skip
     return replace(sensor, doubt=doubted, compared_s=entry.time_s)
+
+
+def _repeats(step: PoolStep, name: str, sensor: Sensor) -> bool:
+    """Whether its last three readings are the same, though they began within a calm spell."""
+    track, time_s, values = step.observer.logs.tracks[name], sensor.time_s, list[float]()
+    while len(values) < 3 and (sample := track.sensed(time_s)):
+        time_s, values = sample.time_s - 1e-3, [*values, sample.value]
+    return sensor.repeats >= 2 or values == [sensor.read_m] * 3
 
 
 class _Then(NamedTuple):

@@ -43,13 +43,14 @@ class Move(NamedTuple):
     quality: Quality = Quality.GOOD
     note: str = ""
     known: bool = True  # whether the rain since the last reading is
+    known_from_s: float = -math.inf  # if only the later part of that time is
 
 
 class EnteredCount(NamedTuple):
-    """What a person read on the gauge, until the sensor has caught up with it."""
+    """A person has read the gauge, and no reading of its sensor has been believed since."""
 
-    value_mm: float
-    until_s: float
+    sensed_mm: float | None  # what the sensor showed before
+    stuck: bool = False  # it has shown that again
 
 
 class Accounts(NamedTuple):
@@ -110,6 +111,8 @@ def weigh(
     quality, note, span = move.quality, move.note, None
     if parent or (not best.odd and (move.known or told != before.base)):
         span = Span(told.time_s, time_s, best.base.total_mm - told.total_mm)
+        if told == before.base:
+            span = span._replace(start_s=max(span.start_s, move.known_from_s))
     if parent and before.odd and not best.odd:
         note = note or "the readings before this were a glitch"
     elif parent:

@@ -73,7 +73,9 @@ def explain(gauge: RainTotal, time_s: float, value_mm: float, account: Account) 
             after = counting(value_mm)._replace(emptied_s=clears_s)
             cost = min(cost, CLOUDBURST) + (rise_mm >= 0) * off_s / _COSTS_ONE_S
             quality = Quality.GOOD if rise_mm < 0 or not base.value_mm else Quality.ESTIMATED
-            yield Move(cost, after, quality, "cleared, as it is each day")
+            move = Move(cost, after, quality, "cleared, as it is each day")
+            # Over a long gap, the rain before the clearing is lost.
+            yield move._replace(known_from_s=clears_s) if time_s - clears_s > _FAR_OUT_S else move
         elif value_mm <= max(base.value_mm / 2, 3 * account.rate_mm_s * elapsed_s):
             nightly = not gauge.wraps_at_mm and base.time_s < _last_s(gauge, time(), time_s)
             note = "the count started again; rain just before that is not known"

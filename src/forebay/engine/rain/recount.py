@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from forebay.config.fields import RAIN_TYPES
-from forebay.config.gauges import RainGauge
+from forebay.config.gauges import DepthGauge, RainGauge
 from forebay.config.loading import build_site
 from forebay.config.sources import Source
 from forebay.engine.devices import NEW_SENDER
@@ -51,4 +51,8 @@ def spans_of(gauge: RainGauge, measurements: Sequence[Measurement]) -> Iterator[
                 spans.pop()
             spans.append(span)
         track.prune(each.time_s)
-    return (span for span in overlaid(spans, entered_spans(depths)) if span.depth_mm)
+    return (
+        span
+        for span in overlaid(spans, entered_spans(depths), not isinstance(gauge, DepthGauge))
+        if span.depth_mm
+    )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from forebay.config.gauges import DepthGauge, RainGauge, RainTips
 from forebay.engine.rain.accounts import Accounts
-from forebay.engine.rain.entered import entered_spans, outside, overlaid
+from forebay.engine.rain.entered import CATCHES_UP_WITHIN_S, entered_spans, overlaid
 from forebay.engine.rain.judging import Arrival, Tally, judge
 from forebay.engine.rain.tally import Span, Verdict
 
@@ -85,23 +85,23 @@ class RainTrack:
         """Put a reading in its place, and judge again every one that follows it."""
         if not self._may_meet_a_depth(new.time_s):
             return self._add(gauge, new)
-        before_mm = self._by_hand_mm()
-        return self._with_depths(self._add(gauge, new), before_mm)
+        before_mm = self._by_hand_mm(gauge)
+        return self._with_depths(gauge, self._add(gauge, new), before_mm)
 
     def enter(self, gauge: RainGauge, entry: RainEntry) -> Change:
-        time_s, before_mm = entry.time_s, self._by_hand_mm()
+        time_s, before_mm = entry.time_s, self._by_hand_mm(gauge)
         if not entry.over_s:
             same = next((e.arrival for e in self.marks[::-1] if e.time_s == time_s), None)
             insort(self.entries, entry._replace(replaced=same), key=_TIME)
             new = Arrival(time_s, entry.value_mm, replaces=bool(same), stands_s=entry.stands_s)
             return self.add(gauge, new)
         insort(self.entries, entry, key=_TIME)
-        span = next(each for each in self.entered if each.end_s == time_s)
-        return self._with_depths(Change(Verdict(span), 0.0, span.start_s), before_mm)
+        span = Span(time_s - entry.over_s, time_s, entry.value_mm)
+        return self._with_depths(gauge, Change(Verdict(span), 0.0, span.start_s), before_mm)
 
     def withdraw(self, gauge: RainGauge, entry: RainEntry) -> Change:
         """The sensor's readings count again as if the entry had never been made."""
-        before_mm, change = self._by_hand_mm(), Change(Verdict(), 0.0, entry.time_s)
+        before_mm, change = self._by_hand_mm(gauge), Change(Verdict(), 0.0, entry.time_s)
         self.entries.remove(entry)
         at = next((at for at, mark in enumerate(self.marks) if mark[:2] == entry[:2]), None)
         if entry.over_s:
@@ -111,7 +111,7 @@ class RainTrack:
             later = [entry.replaced] if entry.replaced else []
             later += [mark.arrival for mark in self.marks[at + 1 :]]
             change = Change(Verdict(), *self._recount(gauge, at, later, entry.time_s))
-        return self._with_depths(change, before_mm)
+        return self._with_depths(gauge, change, before_mm)
 
     def _may_meet_a_depth(self, time_s: float) -> bool:
         """Whether a reading of this time can change the sensor's rain within an entered depth."""
@@ -121,19 +121,21 @@ class RainTrack:
             return True
         tally, from_s = self.marks[-1].tally, self.marks[-1].time_s
         if isinstance(tally, Accounts):
-            from_s = min(each.told.time_s for each in tally.ranked)
+            from_s = min(each.told.time_s for each in tally.ranked) - CATCHES_UP_WITHIN_S
         return from_s <= last.time_s
 
-    def _with_depths(self, change: Change, before_mm: float) -> Change:
-        return change._replace(rain_mm=round(change.rain_mm + self._by_hand_mm() - before_mm, 9))
+    def _with_depths(self, gauge: RainGauge, change: Change, before_mm: float) -> Change:
+        return change._replace(
+            rain_mm=round(change.rain_mm + self._by_hand_mm(gauge) - before_mm, 9)
+        )
 
-    def _by_hand_mm(self) -> float:
+    def _by_hand_mm(self, gauge: RainGauge) -> float:
         """What the entered depths add to the sensor's total."""
         if not (entered := self.entered):
             return 0.0
-        sensed = list(self._sensed(entered[0].start_s))
-        kept_mm = sum(part.depth_mm for span in sensed for part in outside(span, entered))
-        return sum(e.depth_mm for e in entered) + kept_mm - sum(e.depth_mm for e in sensed)
+        sensed = list(self._sensed(entered[0].start_s))[::-1]
+        both = overlaid(sensed, entered, not isinstance(gauge, DepthGauge))
+        return sum(each.depth_mm for each in both) - sum(each.depth_mm for each in sensed)
 
     def _add(self, gauge: RainGauge, new: Arrival) -> Change:
         time_s = new.time_s
@@ -201,26 +203,34 @@ class RainTrack:
                 replaced_from_s = span.start_s if span.start_s < span.end_s else replaced_from_s
                 yield span
 
+    def _spans(self, gauge: RainGauge, after_s: float) -> tuple[list[Span], list[Span]]:
+        """At least all that end after this time, with the entered depths in place; and those."""
+        sensed, accumulates = list(self._sensed(after_s)), not isinstance(gauge, DepthGauge)
+        from_s = min(after_s, sensed[-1].start_s) if sensed else after_s
+        from_s -= CATCHES_UP_WITHIN_S * accumulates
+        if not (near := [each for each in self.entries if each.over_s and each.time_s >= from_s]):
+            return sensed, []
+        first_s = min(after_s, *(each.time_s - (each.over_s or 0.0) for each in near))
+        sensed, entered = list(self._sensed(first_s))[::-1], self.entered
+        return list(overlaid(sensed, entered, accumulates)), entered
+
     def catch(self, gauge: RainGauge, start_s: float, end_s: float) -> Catch:
         """The rain after one time, up to and including another."""
         depth_mm = covered_s = 0.0
         spread = by_hand = False
-        spans, entered = list(self._sensed(start_s)), list[Span]()
-        from_s = min(start_s, spans[-1].start_s) if spans else start_s
-        entered_s = [each.time_s for each in self.entries if each.time_s >= from_s]
-        if entered_s:
-            spans = list(overlaid(spans, entered := self.entered))
+        spans, entered = self._spans(gauge, start_s)
+        counts_s = [e.time_s for e in self.entries if e.time_s > start_s and not e.over_s]
         for span in spans:
             length_s = span.end_s - span.start_s
             if length_s == 0:
-                depth_mm += span.depth_mm if span.end_s <= end_s else 0.0
-                covered_s += 1e-3 * (span.end_s <= end_s)
+                depth_mm += span.depth_mm * (start_s < span.end_s <= end_s)
+                covered_s += 1e-3 * (start_s < span.end_s <= end_s)
             elif (inside_s := min(span.end_s, end_s) - max(span.start_s, start_s)) > 0:
                 depth_mm += span.depth_mm * inside_s / length_s
                 covered_s += inside_s
                 is_long = length_s > max(gauge.silence_s, end_s - start_s)
                 spread |= is_long and span.depth_mm > 0 and span not in entered
-                by_hand |= span.end_s in entered_s
+                by_hand |= span in entered or span.end_s in counts_s
         # Between tips it says nothing, so it counts as dry only until it counts as silent.
         if isinstance(gauge, RainTips) and self.heard(start_s - gauge.silence_s, end_s):
             return Catch(depth_mm, 1.0, False)
@@ -240,6 +250,9 @@ class RainTrack:
         old = bisect_left(self.entries, before_s, key=_TIME)
         del self.entries[: max(min(old, len(self.entries) - _KEPT_ENTRIES), 0)]
         if len(self.marks) > 2 * _KEPT:
+            # Whether the sensor missed an entry's rain is needed for as long as it may catch up.
+            lately = (e for e in self.entered if e.end_s > before_s - CATCHES_UP_WITHIN_S)
+            before_s = min([before_s, *(each.start_s for each in lately)])
             old = min(bisect_left(self.marks, before_s, key=_TIME) - 1, len(self.marks) - _KEPT)
             if old > 0:
                 self.pruned_from_s = self.pruned_from_s or self.marks[0].time_s

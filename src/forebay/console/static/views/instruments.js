@@ -41,7 +41,7 @@ function enter(name) {
         value: contact ? typed : `${typed} ${own}`,
         ...(minutes && { over_s: 60 * minutes }),
         ...(time && { time }),
-      }),
+      }).then((answer) => ({ text: answer.text || `${answer.raw} is entered for ${name}` })),
   });
 }
 
@@ -56,25 +56,32 @@ const takeOut = (name) =>
 
 const instant = (time_s) => new Date(time_s * 1000).toISOString();
 
-const confirmEntry = (name, { unconfirmed, unconfirmed_s }) =>
+/** The last that was made comes first. */
+function whichEntry(entries, unit) {
+  const what = ({ value, waits }) => (waits ? `${waits.split(" is not used")[0]}, which waits` : quantity(value, unit));
+  const options = entries.map((each) => [instant(each.time_s), `${local(each.time_s)}: ${what(each)}`]);
+  return { name: "time", label: "Entry", options };
+}
+
+function confirmEntry(name, { entries, unit }) {
+  const waiting = entries.filter((each) => each.waits);
   ask({
     title: `Use this entry for ${name}?`,
-    body: h("p", sentence(unconfirmed), " Confirm it only if you have read it again."),
+    body: [...waiting.map((each) => h("p", `${sentence(each.waits)}.`)), h("p", "Confirm it only if you have read it again.")],
+    fields: [whichEntry(waiting, unit)],
     confirm: "Confirm",
-    run: () => post(route("gauges", name, "confirm"), { time: instant(unconfirmed_s) }),
-  });
-
-function withdraw(name, { unconfirmed_s, entry, unit }) {
-  const time_s = unconfirmed_s ?? entry[0];
-  const what = unconfirmed_s ? "The entry that waits" : `The entry of ${quantity(entry[1], unit)}`;
-  ask({
-    title: `Withdraw the entry for ${name}?`,
-    body: h("p", `${what}, for ${local(time_s).slice(11)}, goes, with any inflow, forecast and waiting bulletin that came of it.`),
-    fields: [REASON],
-    confirm: "Withdraw",
-    run: ({ reason }) => post(route("gauges", name, "withdraw"), { reason, time: instant(time_s) }),
+    run: ({ time }) => post(route("gauges", name, "confirm"), { time }),
   });
 }
+
+const withdraw = (name, { entries, unit }) =>
+  ask({
+    title: `Withdraw an entry for ${name}?`,
+    body: h("p", "Any inflow, forecast and waiting bulletin that came of it go too."),
+    fields: [whichEntry(entries, unit), REASON],
+    confirm: "Withdraw",
+    run: ({ reason, time }) => post(route("gauges", name, "withdraw"), { reason, time }),
+  });
 
 const trust = (name, { doubt }) =>
   ask({
@@ -122,10 +129,10 @@ function look(name) {
 }
 
 const actions = (name, gauge) =>
-  mayOperate() && h("div.buttons",
+  mayOperate() && h("div.buttons.wrap",
     h("button", { "data-key": "enter", onclick: () => enter(name) }, "Enter…"),
     gauge.unconfirmed && h("button", { "data-key": "confirm", onclick: () => confirmEntry(name, gauge) }, "Confirm…"),
-    (gauge.unconfirmed || gauge.entry) && h("button", { "data-key": "withdraw", onclick: () => withdraw(name, gauge) }, "Withdraw…"),
+    gauge.entries.length > 0 && h("button", { "data-key": "withdraw", onclick: () => withdraw(name, gauge) }, "Withdraw…"),
     gauge.doubt && h("button", { "data-key": "trust", onclick: () => trust(name, gauge) }, "Trust…"),
     gauge.taken_out
       ? h("button", { "data-key": "in", onclick: () => send(route("gauges", name, "put-back")) }, "Put back")
