@@ -66,7 +66,7 @@ def implausible(
         known = [(replaced.value, entry.time_s - replaced.time_s)]  # either may be the slip
     near = [age_s for m, age_s in known if abs(entry.value - m) <= limits.allowance_m(abs(age_s))]
     if known and not near:
-        level_m, age_s = min(known, key=lambda each: abs(each[0] - entry.value))
+        level_m, age_s = min(known, key=lambda each: abs(each[1]))
         side = "above" if entry.value > level_m else "below"
         way = f"{say(abs(entry.value - level_m), 'm')} {side}"
         ago = f", {say_duration(60 * round(age_s / 60))} before" * (age_s >= 600)
