@@ -116,7 +116,7 @@ class HandEntries:
 
     def _limit_of_reworking(self, name: str, from_s: float) -> str:
         """The time at which the model's steps begin, if this gauge's rain reaches back past it."""
-        limit_s = self._reworkable_from_s()
+        limit_s = min(self._reworkable_from_s(), self._issuer.now_s)
         beyond = from_s < limit_s and name in modelled_gauges(self._site)
         return local_time(self._site, limit_s) if beyond else ""
 
