@@ -10,7 +10,7 @@ from forebay.errors import InputError, suggest
 from forebay.records import Quality, Reading, to_datetime
 
 NOT_USED = "is not used until it is confirmed"
-SAME_TIME_S = 0.5  # times are told to the second, and typed back so
+TIME_ROUNDING_S = 0.5  # times are told to the second, and typed back so
 CORRECTS_WITHIN_S = 900.0  # an entry may correct one that is this much older
 _STATES = {"on": 1.0, "off": 0.0, "1": 1.0, "0": 0.0}
 # A gate stays where it was put, and water does not.

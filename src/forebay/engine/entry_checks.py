@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from forebay.config.gauges import FlowGauge, LevelGauge
 from forebay.config.site import Site
 from forebay.engine.conversion import say_reading
-from forebay.engine.entries import CORRECTS_WITHIN_S, SAME_TIME_S
+from forebay.engine.entries import CORRECTS_WITHIN_S, TIME_ROUNDING_S
 from forebay.engine.model import Frame, Model
 from forebay.engine.ranges import plausible_range
 from forebay.engine.screening import limits_of
@@ -23,10 +23,10 @@ _FLASH_FLOOD = 2.0  # times a river's usual limit of rate, at which two entries 
 
 def corrected(model: Model, name: str, entry: Sample) -> Sample | None:
     """The entry that this one corrects: of the same time, or too far off to be water."""
-    if (last := model.observer.logs.tracks[name].entry(entry.time_s + SAME_TIME_S)) is None:
+    if (last := model.observer.logs.tracks[name].entry(entry.time_s + TIME_ROUNDING_S)) is None:
         return None
     apart_s, gauge = entry.time_s - last.time_s, model.site.gauges[name]
-    if apart_s <= SAME_TIME_S:
+    if apart_s <= TIME_ROUNDING_S:
         return last
     if apart_s > CORRECTS_WITHIN_S:
         return None

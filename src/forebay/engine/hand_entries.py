@@ -53,7 +53,7 @@ class HandEntries:
 
     def enter(self, reading: Reading, frame: Frame) -> str:
         """Gives what came of it, to follow the entry's own words."""
-        name, who = reading.gauge, reading.fault.removeprefix("entered by ")
+        name, who = reading.gauge, _who(reading)
         if (sender := self._logs.senders.get(name)) is None:
             return ""
         time_s, cause, remarks = reading.measured_s or reading.arrived_s, "", list[str]()
@@ -96,8 +96,8 @@ class HandEntries:
         old, gauge = waiting.reading, self._site.gauges[new.gauge]
         if not (isinstance(gauge, RainGauge) and (old.over_s or new.over_s)):
             return True
-        depth = RainEntry(waiting.time_s, 0.0, 0.0, old.over_s or new.over_s)
-        return comes_too_soon(gauge, depth, new.measured_s or new.arrived_s)
+        apart_s = (new.measured_s or new.arrived_s) - waiting.time_s
+        return comes_too_soon(gauge, apart_s, old.over_s or new.over_s)
 
     def _check(self, reading: Reading, time_s: float, value: float, frame: Frame) -> _Checked:
         name, gauge, model = reading.gauge, self._site.gauges[reading.gauge], self._model
@@ -124,7 +124,7 @@ class HandEntries:
         """The gauge's alarm sounds afresh, for the last of the entries that wait."""
         self._keeper.panel.answered(f"{name}:unconfirmed")
         if waiting := self._logs.senders[name].waiting:
-            who = waiting[-1].reading.fault.removeprefix("entered by ")
+            who = _who(waiting[-1].reading)
             others = f"; {len(waiting)} entries wait in all" * (len(waiting) > 1)
             cause = f"{who}'s entry for {name} of {waiting[-1].text}{others}"
             self._keeper.panel.tell(f"{name}:unconfirmed", cause)
@@ -188,9 +188,13 @@ class HandEntries:
         return [f"the model keeps what it took in before {limit}"] if limit else []
 
 
+def _who(entry: Reading) -> str:
+    return entry.fault.removeprefix("entered by ")
+
+
 def _is_repeat(entry: Entry, earlier: Entry) -> bool:
     """An entry may be delivered twice, or a button pressed twice."""
-    return entry[1:4] == earlier[1:4] and entry.time_s == earlier.time_s
+    return entry[:4] == earlier[:4]
 
 
 def _at(time_s: float | None, entries: Sequence[Timed]) -> Timed | None:

@@ -162,7 +162,7 @@ class Intake:
         unit = self._converter.units[name]
         by_hand = None
         if reading.stands_s is not None:
-            by_hand = ByHand(reading.stands_s, value if reading.over_s else None, reading.over_s)
+            by_hand = ByHand(value if reading.over_s else None, reading.over_s)
             value = stored_value(gauge, value, reading.over_s)
         figures = kept.rain_mm, kept.flow_m3s, novelty.revision, by_hand
         return Measurement(name, time_s, value, unit, quality, note, *figures), kept.from_s

@@ -3,13 +3,14 @@
 import math
 
 from forebay.config.gauges import DepthGauge, RainGauge, RainSiphon
-from forebay.engine.entries import CORRECTS_WITHIN_S, SAME_TIME_S, local_time
+from forebay.engine.entries import CORRECTS_WITHIN_S, TIME_ROUNDING_S, local_time
 from forebay.engine.observations import Observer
 from forebay.engine.rain.accounts import Accounts
 from forebay.engine.rain.chamber import SIPHONED
 from forebay.engine.rain.entered import SLIGHT_OVERLAP
 from forebay.engine.rain.tally import Span, Verdict, ordinary_mm
 from forebay.engine.rain.track import RainEntry, RainTrack
+from forebay.hydrology.areal_rain import LEAST_COVER
 from forebay.records import Quality
 from forebay.units import say_duration
 
@@ -18,7 +19,6 @@ _LATE = 1.5  # periods, after which a reading has been missed
 _DAILY_S = _LATE * 86400.0
 _SLIP = 5.0  # a slipped decimal point is 10
 _HEAVIER = 2.0  # than rain that is known to be falling
-_WATCHED = 0.5  # of the time, for a gauge's rain to be known
 _PRESSED_TWICE_S = 30.0
 _WORTH_ASKING_MM = 1.0
 
@@ -45,7 +45,7 @@ class RainEntryCheck:
         if self.corrected and self.corrected.over_s:
             return self.corrected.over_s + time_s - self.corrected.time_s
         sensed_s, entered_s = (
-            max((e.time_s for e in each if e.time_s < time_s - SAME_TIME_S), default=-math.inf)
+            max((e.time_s for e in each if e.time_s < time_s - TIME_ROUNDING_S), default=-math.inf)
             for each in (self._track.marks, self._track.entries)
         )
         usual_s = max(self._gauge.interval_s or 0.0, _USUAL_PERIOD_S)
@@ -78,7 +78,7 @@ class RainEntryCheck:
             shortest_s = min(entry.over_s or 0.0, other.over_s or 0.0)
             low_mm, high_mm = sorted([entry.value_mm, other.value_mm])
             alike = low_mm >= max(high_mm / 2, _WORTH_ASKING_MM)
-            soon = alike and comes_too_soon(self._gauge, other, entry.time_s)
+            soon = alike and comes_too_soon(self._gauge, entry.time_s - other.time_s, other.over_s)
             if _overlap_s(entry, other) > SLIGHT_OVERLAP * shortest_s:
                 how, so = "it overlaps", "it would be taken to include that rain"
             elif soon and not self._period_is_given:
@@ -116,9 +116,9 @@ class RainEntryCheck:
         catches = {
             n: self._rain.catch(n, start_s, end_s) for n in self._site.neighbours[self._name]
         }
-        near = [(e.depth_mm / e.cover, n) for n, e in catches.items() if e.cover >= _WATCHED]
+        near = [(e.depth_mm / e.cover, n) for n, e in catches.items() if e.cover >= LEAST_COVER]
         before = self._track.catch(self._gauge, start_s - max(end_s - start_s, 1.0), start_s)
-        own_mm = before.depth_mm / max(before.cover, _WATCHED)
+        own_mm = before.depth_mm / max(before.cover, LEAST_COVER)
         near_mm, neighbour = max(near, default=(0.0, ""))
         if depth_mm <= _HEAVIER * max(own_mm, near_mm):
             return ""
@@ -131,10 +131,9 @@ class RainEntryCheck:
         return ""
 
 
-def comes_too_soon(gauge: RainGauge, depth: RainEntry, time_s: float) -> bool:
-    """Whether an entry of this time is too soon after that one to be the next of a series."""
-    usual_s = min(depth.over_s or 0.0, gauge.interval_s or math.inf)
-    return -SAME_TIME_S <= time_s - depth.time_s < usual_s / 2
+def comes_too_soon(gauge: RainGauge, apart_s: float, over_s: float | None) -> bool:
+    """Whether an entry follows a depth, which fell in `over_s`, too soon to be the next one."""
+    return -TIME_ROUNDING_S <= apart_s < min(over_s or 0.0, gauge.interval_s or math.inf) / 2
 
 
 def _overlap_s(one: RainEntry, other: RainEntry) -> float:
@@ -149,10 +148,10 @@ def _believed_mm(track: RainTrack, time_s: float) -> float | None:
 
 
 def _corrected(gauge: RainGauge, track: RainTrack, entry: RainEntry) -> RainEntry | None:
-    earlier = (e for e in reversed(track.entries) if e.time_s <= entry.time_s + SAME_TIME_S)
+    earlier = (e for e in reversed(track.entries) if e.time_s <= entry.time_s + TIME_ROUNDING_S)
     if (last := next(earlier, None)) is None:
         return None
-    if (apart_s := entry.time_s - last.time_s) <= SAME_TIME_S:
+    if (apart_s := entry.time_s - last.time_s) <= TIME_ROUNDING_S:
         return last
     is_depth = bool(entry.over_s) or isinstance(gauge, DepthGauge)
     if apart_s > CORRECTS_WITHIN_S or is_depth != bool(last.over_s):
@@ -167,4 +166,4 @@ def _corrected(gauge: RainGauge, track: RainTrack, entry: RainEntry) -> RainEntr
         return last if _overlap_s(entry, last) > max(entry.over_s, last.over_s) / 2 else None
     low_mm, high_mm = sorted([last.value_mm, entry.value_mm])
     slipped = 0 < _SLIP * low_mm < high_mm
-    return last if slipped and comes_too_soon(gauge, last, entry.time_s) else None
+    return last if slipped and comes_too_soon(gauge, apart_s, last.over_s) else None

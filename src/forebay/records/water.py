@@ -55,10 +55,9 @@ class SiteLoaded:
 
 @dataclass(frozen=True, slots=True)
 class ByHand:
-    """What only an entry has."""
+    """Marks a measurement that a person entered."""
 
-    stands_s: float
-    # A depth of rain, and the time it fell in. At an accumulating gauge it is not the `value`.
+    # If it is a depth of rain, and the time it fell in. An accumulating gauge then has no `value`.
     depth_mm: float | None = None
     over_s: float | None = None
 

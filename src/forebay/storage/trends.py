@@ -6,7 +6,15 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby, pairwise
 from typing import Any
 
-from forebay.records import CatchmentReport, Event, Measurement, PoolReport, Quality, RiverReport
+from forebay.records import (
+    USED,
+    CatchmentReport,
+    Event,
+    Measurement,
+    PoolReport,
+    Quality,
+    RiverReport,
+)
 from forebay.records.water import SAME_STAMP_S
 
 Select = Callable[..., list[Any]]
@@ -17,7 +25,6 @@ SCHEMA = """CREATE TABLE trends (
 ) WITHOUT ROWID"""
 QUANTITIES = ("level_m", "inflow_m3s", "outflow_m3s", "rule_curve_m", "flow_m3s", "rain_mm_h")
 _SPAN = "FROM trends WHERE series = ? AND time_s >= ? AND time_s < ?"
-_UNKNOWN = (Quality.STALE, Quality.BAD, Quality.MISSING)
 
 
 def store(db: sqlite3.Connection, events: Iterable[Event]) -> None:
@@ -52,10 +59,10 @@ def rows_of(event: Event) -> Iterator[tuple[str, float, float | None]]:
             # The total, since that takes in rain which is reported after its step.
             quality = Quality.MISSING if event.rain_quality is Quality.MISSING else Quality.GOOD
             known[f"{event.catchment} rain_total_mm"] = event.rain_total_mm, quality
-        case Measurement() if event.quality not in _UNKNOWN and event.value is not None:
+        case Measurement() if event.quality in USED and event.value is not None:
             known[f"{event.gauge} reading"] = event.value, event.quality
     for series, (value, quality) in known.items():
-        yield series, event.time_s, None if quality in _UNKNOWN else value
+        yield series, event.time_s, value if quality in USED else None
 
 
 def thinned(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
+from forebay.config.gauges import DepthGauge, RainGauge
 from forebay.engine.rain.tally import Span
 
 _SHORTEST_S = 1.0  # less than this beside an entry is only the rounding of its time
@@ -26,7 +27,7 @@ def entered_spans(entries: Iterable[tuple[float, float, float]]) -> list[Span]:
     return spans
 
 
-def overlaid(sensed: Iterable[Span], entered: Sequence[Span], accumulates: bool) -> Iterator[Span]:
+def overlaid(gauge: RainGauge, sensed: Iterable[Span], entered: Sequence[Span]) -> Iterator[Span]:
     """The entries, and what the sensor caught outside them. The sensor's spans are in order.
 
     An accumulating sensor that was flat through an entry may only have been stuck. If its next
@@ -35,7 +36,7 @@ def overlaid(sensed: Iterable[Span], entered: Sequence[Span], accumulates: bool)
     yield from entered
     missed: list[Span] = []
     for span in sensed:
-        if accumulates and not span.depth_mm:
+        if not (span.depth_mm or isinstance(gauge, DepthGauge)):
             missed += _within(span, entered)
         elif missed:
             lately = (e for e in missed if span.start_s - e.end_s <= CATCHES_UP_WITHIN_S)

@@ -25,7 +25,7 @@ class Arrival(NamedTuple):
     uptime_s: float | None = None
     replaces: bool = False  # it corrects the reading of that time
     backfill: bool = False
-    stands_s: float | None = None  # if a person read the gauge
+    by_hand: bool = False
 
 
 def judge(gauge: RainGauge, tally: Tally | None, new: Arrival) -> tuple[Tally, Verdict]:
@@ -34,7 +34,7 @@ def judge(gauge: RainGauge, tally: Tally | None, new: Arrival) -> tuple[Tally, V
         state = tally if isinstance(tally, Sum) else Sum()
         return read_increment(gauge, state, time_s, value_mm, new.uptime_s)
     before = tally if isinstance(tally, Accounts) else Accounts()
-    if new.stands_s is not None:
+    if new.by_hand:
         after, verdict = _entered(gauge, before, new)
     elif before.entered:
         after, verdict = _after_an_entry(gauge, before, before.entered, new)

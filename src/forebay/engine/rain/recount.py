@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from forebay.config.fields import RAIN_TYPES
-from forebay.config.gauges import DepthGauge, RainGauge
+from forebay.config.gauges import RainGauge
 from forebay.config.loading import build_site
 from forebay.config.sources import Source
 from forebay.engine.devices import NEW_SENDER
@@ -41,7 +41,7 @@ def spans_of(gauge: RainGauge, measurements: Sequence[Measurement]) -> Iterator[
         if (entry := each.entry) and entry.over_s:
             depths.append((each.time_s, entry.depth_mm or 0.0, entry.over_s))
             continue
-        new = Arrival(each.time_s, each.value or 0.0, stands_s=entry.stands_s if entry else None)
+        new = Arrival(each.time_s, each.value or 0.0, by_hand=entry is not None)
         if each.note.startswith(NEW_SENDER):
             track = RainTrack()
             track.add(gauge, new)
@@ -51,8 +51,4 @@ def spans_of(gauge: RainGauge, measurements: Sequence[Measurement]) -> Iterator[
                 spans.pop()
             spans.append(span)
         track.prune(each.time_s)
-    return (
-        span
-        for span in overlaid(spans, entered_spans(depths), not isinstance(gauge, DepthGauge))
-        if span.depth_mm
-    )
+    return (span for span in overlaid(gauge, spans, entered_spans(depths)) if span.depth_mm)

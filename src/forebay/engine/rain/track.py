@@ -25,11 +25,11 @@ class Mark(NamedTuple):
     uptime_s: float | None
     tally: Tally
     verdict: Verdict
-    stands_s: float | None = None
+    by_hand: bool = False
 
     @property
     def arrival(self) -> Arrival:
-        return Arrival(self.time_s, self.value_mm, self.uptime_s, stands_s=self.stands_s)
+        return Arrival(self.time_s, self.value_mm, self.uptime_s, by_hand=self.by_hand)
 
 
 class RainEntry(NamedTuple):
@@ -89,12 +89,14 @@ class RainTrack:
         return self._with_depths(gauge, self._add(gauge, new), before_mm)
 
     def enter(self, gauge: RainGauge, entry: RainEntry) -> Change:
-        time_s, before_mm = entry.time_s, self._by_hand_mm(gauge)
+        time_s = entry.time_s
         if not entry.over_s:
             same = next((e.arrival for e in self.marks[::-1] if e.time_s == time_s), None)
             insort(self.entries, entry._replace(replaced=same), key=_TIME)
-            new = Arrival(time_s, entry.value_mm, replaces=bool(same), stands_s=entry.stands_s)
-            return self.add(gauge, new)
+            return self.add(
+                gauge, Arrival(time_s, entry.value_mm, replaces=bool(same), by_hand=True)
+            )
+        before_mm = self._by_hand_mm(gauge)
         insort(self.entries, entry, key=_TIME)
         span = Span(time_s - entry.over_s, time_s, entry.value_mm)
         return self._with_depths(gauge, Change(Verdict(span), 0.0, span.start_s), before_mm)
@@ -134,7 +136,7 @@ class RainTrack:
         if not (entered := self.entered):
             return 0.0
         sensed = list(self._sensed(entered[0].start_s))[::-1]
-        both = overlaid(sensed, entered, not isinstance(gauge, DepthGauge))
+        both = overlaid(gauge, sensed, entered)
         return sum(each.depth_mm for each in both) - sum(each.depth_mm for each in sensed)
 
     def _add(self, gauge: RainGauge, new: Arrival) -> Change:
@@ -142,7 +144,7 @@ class RainTrack:
         at, total_mm = bisect_right(self.marks, time_s, key=_TIME), self.total_mm
         if at == len(self.marks) > 0 and not new.replaces:  # in order, as nearly all are
             after, verdict = judge(gauge, self.marks[-1].tally, new)
-            self.marks.append(Mark(*new[:3], after, verdict, new.stands_s))
+            self.marks.append(Mark(*new[:3], after, verdict, new.by_hand))
             from_s = verdict.span.start_s if verdict.span else time_s
             return Change(verdict, round(after.total_mm - total_mm, 9), from_s)
         if self.marks and at <= new.replaces:
@@ -164,7 +166,7 @@ class RainTrack:
         del self.marks[at:]
         for each in later:
             tally = self.marks[-1].tally if self.marks else None
-            self.marks.append(Mark(*each[:3], *judge(gauge, tally, each), each.stands_s))
+            self.marks.append(Mark(*each[:3], *judge(gauge, tally, each), each.by_hand))
         spans = [mark.verdict.span for mark in dropped + self.marks[at:]]
         from_s = min((span.start_s for span in spans if span), default=time_s)
         return round(self.total_mm - total_mm, 9), from_s
@@ -204,7 +206,10 @@ class RainTrack:
                 yield span
 
     def _spans(self, gauge: RainGauge, after_s: float) -> tuple[list[Span], list[Span]]:
-        """At least all that end after this time, with the entered depths in place; and those."""
+        """The rain from this time on, with entered depths in place, and those depths alone.
+
+        Earlier spans may be among them.
+        """
         sensed, accumulates = list(self._sensed(after_s)), not isinstance(gauge, DepthGauge)
         from_s = min(after_s, sensed[-1].start_s) if sensed else after_s
         from_s -= CATCHES_UP_WITHIN_S * accumulates
@@ -212,7 +217,7 @@ class RainTrack:
             return sensed, []
         first_s = min(after_s, *(each.time_s - (each.over_s or 0.0) for each in near))
         sensed, entered = list(self._sensed(first_s))[::-1], self.entered
-        return list(overlaid(sensed, entered, accumulates)), entered
+        return list(overlaid(gauge, sensed, entered)), entered
 
     def catch(self, gauge: RainGauge, start_s: float, end_s: float) -> Catch:
         """The rain after one time, up to and including another."""
