@@ -12,9 +12,10 @@ from forebay.console import views
 from forebay.engine.daily import days_of
 from forebay.engine.withdrawals import with_withdrawals
 from forebay.errors import InputError
+from forebay.operator.event_log import EventLog
 from forebay.records import Act, CatchmentReport, Forecast, Measurement, Quality
 from lakes import Lake
-from sites import HEAD, HOUR_S, SLOPE, of_kind, series
+from sites import HEAD, HOUR_S, SLOPE, of_kind, series, site_file
 from towns import Town
 
 INCREMENT = 'type = "rain-increment"\nunit = "mm"\ninterval = "15 min"'
@@ -170,6 +171,30 @@ def test_an_entry_is_kept_when_a_new_sensor_is_heard():
         site.read("g", 0, 900 * at, device="radio")
     assert site.engine.keeper.logs.senders["g"].device == "radio"
     assert site.caught_mm() == 6
+
+
+def test_so_is_one_that_waits():
+    site = gauge(INCREMENT).put(60, 60)
+    site.read("g", 0, 3700, device="passing")
+    for at in range(5, 30):
+        site.read("g", 0, 900 * at, device="radio")
+    assert site.act("confirm", "g").done
+    assert not site.alarm("g:unconfirmed").abnormal
+
+
+def test_the_next_entry_ends_the_alarm_of_one_that_a_reload_has_dropped():
+    site = gauge(INCREMENT).put(60, 60)
+    in_inches = site_file(f"{HEAD}[gauges.g]\n{INCREMENT.replace('mm', 'in')}")
+    site.feed(in_inches.as_input(site.now_s))
+    assert not site.put(6, 61).alarm("g:unconfirmed").abnormal
+
+
+def test_a_depth_at_an_accumulating_gauge_is_logged(caplog):
+    site, log = gauge(TOTAL).sense(None, at=0).put(6, 60, 60), EventLog()
+    with caplog.at_level("INFO"):
+        for each in of_kind(Measurement, site.events):
+            log.see(each)
+    assert "6.00 mm in 1 h" in caplog.messages[-1]
 
 
 def test_an_entry_from_the_future_is_dropped_when_the_clock_is_set_back():

@@ -87,7 +87,7 @@ class HandEntries:
             first + 1, Act(act_id, self._issuer.now_s, who, "enter", name, "", True, text)
         )
         sender.waiting += [Waiting(reading, text)] * bool(cause)
-        if cause or dropped:
+        if cause or dropped or not sender.waiting:
             self._ask(name)
         return said
 

@@ -87,9 +87,11 @@ class Intake:
     ) -> tuple[Measurement, float | None] | None:
         """The gauge starts afresh. The last measurement carries the rain of them all."""
         name, logs = readings[0].gauge, self.logs
+        old = logs.senders[name]
         logs.senders[name] = Sender(
-            device=readings[0].device, taken_out=logs.senders[name].taken_out
-        )
+            device=readings[0].device, taken_out=old.taken_out, waiting=old.waiting,
+            entered_s=old.entered_s,
+        )  # fmt: skip
         if name in logs.rain:
             logs.rain[name] = logs.rain[name].restarted()
         else:

@@ -51,7 +51,9 @@ class EventLog:
             case Measurement():
                 usable = event.quality in SOUND
                 if self._changed("gauge", event.gauge, usable):
-                    if usable:
+                    if usable and event.value is None:  # a depth of rain, entered for a total
+                        log.info("%s: %r", event.gauge, event.note)
+                    elif usable:
                         log.info("%s: reading %g %s", event.gauge, event.value, event.unit)
                     else:
                         log.warning("%s: %s: %r", event.gauge, event.quality, event.note)
